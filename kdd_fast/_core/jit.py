@@ -1,0 +1,96 @@
+"""The decorators that every kernel is compiled with."""
+
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numba import njit, types
+from numba.extending import intrinsic
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Ints = NDArray[np.int64]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# `fastmath=True` would also delete the checks for NaN.
+_FASTMATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+INNER = {"fastmath": _FASTMATH, "error_model": "numpy", "_nrt": False}
+
+
+def frozen(array: Any, dtype: Any = np.float64) -> NDArray[Any]:
+    """Return a read-only C-ordered view, or copy, so that every input meets one compiled signature."""
+    view = np.require(array, dtype, "CAE").view()
+    view.flags.writeable = False
+    return view
+
+
+@cache
+def _checksum(path: str) -> int:
+    try:
+        return zlib.crc32(Path(path).read_bytes())
+    except OSError:
+        return 0
+
+
+def _sources(function: Any, found: set[str]) -> set[str]:
+    """Collect the files of the compiled functions that this function's module can reach."""
+    found.add(function.__code__.co_filename)
+    for value in list(function.__globals__.values()):
+        callee = getattr(value, "py_func", None)
+        if callee is not None and callee.__code__.co_filename not in found:
+            _sources(callee, found)
+    return found
+
+
+def _cached(function: Function, **options: bool) -> Function:
+    # Numba watches only the caller's file. The callees' checksum in the cache's name covers the rest.
+    function.__qualname__ += f"_{sum(map(_checksum, _sources(function, {__file__}))):x}"
+    settings = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy", **options}
+    try:
+        return cast(Function, njit(cache=True, **settings)(function))
+    except RuntimeError:  # no writable cache folder: compile in each process
+        return cast(Function, njit(**settings)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile a serial entry point, cached on disk, that releases the GIL."""
+    return _cached(function)
+
+
+def parallel_kernel(function: Function) -> Function:
+    """Compile an entry point with a `prange` loop. Call it through `threads.launch` only."""
+    return _cached(function, parallel=True)
+
+
+def inner(function: Function) -> Function:
+    """Compile a helper for kernels. It cannot allocate, so its array views cost no reference counts."""
+    return cast(Function, njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **INNER)(function))
+
+
+@intrinsic
+def out_of_line(_: Any) -> Any:
+    """Keep the calling helper from being inlined. Each copy of a vectorised loop costs compile time."""
+
+    def mark(context: Any, builder: Any, *_: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return types.none(), mark
+
+
+@intrinsic
+def flat(_: Any, array: Any) -> Any:
+    """Return a read-only 1-D view of a C-ordered array: `ravel` for helpers, which cannot call it."""
+    result = types.Array(array.dtype, 1, "C", readonly=True)
+
+    def view(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        source, out = context.make_array(array)(context, builder, args[0]), context.make_array(result)(context, builder)
+        size = source.itemsize
+        context.populate_array(out, data=source.data, shape=[source.nitems], strides=[size], itemsize=size, meminfo=None)
+        return out._getvalue()
+
+    return result(array), view

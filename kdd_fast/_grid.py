@@ -1,0 +1,97 @@
+"""The even grid that residues are counted on and densities are given on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._checks import finite, whole_number
+from ._core.jit import Floats
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Grid:
+    """`shape` equal cells per axis that fill the box from `lower` to `upper`.
+
+    With a `basis`, the box is in coordinates s, where `w = basis @ s`: the grid is then sheared, as an
+    automatic one is for strongly correlated noise.
+    """
+
+    lower: Floats
+    upper: Floats
+    shape: tuple[int, ...]
+    basis: Floats
+
+    def __init__(self, lower: ArrayLike, upper: ArrayLike, shape: ArrayLike, basis: ArrayLike | None = None) -> None:
+        low, high = np.atleast_1d(finite("lower", lower)), np.atleast_1d(finite("upper", upper))
+        if low.ndim != 1 or low.shape != high.shape or not (low < high).all():
+            raise ValueError(f"A grid needs lower < upper on each axis, not {low.tolist()} and {high.tolist()}.")
+        sizes = np.atleast_1d(np.asarray(shape)).tolist()
+        if len(sizes) not in (1, low.size):
+            raise ValueError(f"The grid has {low.size} axes, but its shape is {tuple(sizes)}.")
+        cells = tuple(whole_number("A grid's shape", size) for size in sizes) * (low.size // len(sizes))
+        axes = np.eye(low.size) if basis is None else finite("basis", basis)
+        if axes.shape != (low.size, low.size) or (basis is not None and np.linalg.slogdet(axes)[0] == 0):
+            raise ValueError(f"basis must be an invertible {low.size} x {low.size} matrix, not {axes.tolist()}.")
+        vars(self).update(lower=low, upper=high, shape=cells, basis=axes)
+
+    def __eq__(self, other: object) -> bool:
+        fields = ("lower", "upper", "shape", "basis")
+        return isinstance(other, Grid) and all(np.array_equal(getattr(self, f), getattr(other, f)) for f in fields)
+
+    def __hash__(self) -> int:
+        return hash(self.shape)
+
+    @property
+    def ndim(self) -> int:
+        """The number of axes."""
+        return len(self.shape)
+
+    @property
+    def cell_volume(self) -> float:
+        """The volume of one cell."""
+        return float(abs(np.linalg.det(self._matrix)))
+
+    def points(self) -> Floats:
+        """Return the cells' centres: `(n,)` in 1-D, else `(*shape, ndim)`."""
+        centres = self._to_points(np.moveaxis(np.indices(self.shape), 0, -1) + 0.5)
+        return centres[:, 0] if self.ndim == 1 else centres
+
+    # Inside the package, lengths are in cells: w = _origin + _matrix @ y, and cell j covers j <= y < j + 1.
+
+    @property
+    def _size(self) -> int:
+        return prod(self.shape)
+
+    @cached_property
+    def _step(self) -> Floats:
+        return (self.upper - self.lower) / self.shape
+
+    @cached_property
+    def _matrix(self) -> Floats:
+        return self.basis * self._step
+
+    @cached_property
+    def _inverse(self) -> Floats:
+        return 1.0 / self._matrix if self.ndim == 1 else np.linalg.inv(self.basis) / self._step[:, None]
+
+    @cached_property
+    def _origin(self) -> Floats:
+        return self.basis @ self.lower
+
+    @property
+    def _sheared(self) -> bool:
+        return not np.array_equal(self.basis, np.eye(self.ndim))
+
+    def _to_cells(self, points: Floats) -> Floats:
+        return (points - self._origin) @ self._inverse.T
+
+    def _to_points(self, cells: Floats) -> Floats:
+        return cells @ self._matrix.T + self._origin
+
+    def _window(self, start: ArrayLike, stop: ArrayLike, shape: ArrayLike) -> "Grid":
+        """Return the grid of `shape` cells from `start` to `stop`, which are in this one's cells."""
+        lower, upper = (self.lower + self._step * np.asarray(edge) for edge in (start, stop))
+        return Grid(lower, upper, shape, self.basis)

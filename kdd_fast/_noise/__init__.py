@@ -1,0 +1,1 @@
+"""Measurement noise: what users state, and the laws that the pipeline works with."""

@@ -1,0 +1,1 @@
+"""The small, mergeable record of a log that every estimator works from."""

@@ -1,0 +1,66 @@
+"""The residues' counts beside the transform of the noise in them: what the grid estimators see."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core import fft
+from .._core.jit import Complexes, Floats
+from .._grid import Grid
+from .._noise.law import Law, Steps
+from .regrid import choose_window, counts_in
+from .summary import Summary
+
+
+@dataclass(frozen=True)
+class Binned:
+    """With p the transform of w's density at the cells' centres, stratum s expects `n_s transfer[s] p`."""
+
+    grid: Grid
+    counts: NDArray[np.integer]  # (strata, folds, *shape)
+    transfer: Complexes  # (strata, *half shape), the box of a cell included
+    law: Law
+    noise: list[Steps]  # per stratum, in cells
+    total: int  # residues on the grid or off it
+
+    @classmethod
+    def of(cls, summary: Summary) -> "Binned":
+        window, grid = choose_window(summary), summary.frame.grid
+        counts = counts_in(summary, window)
+        if window.shape != grid.shape or window.start.any() or (window.factor != 1).any():
+            grid = grid._window(window.start, window.start + window.factor * window.shape, window.shape)
+        strata = [summary.strata[level] for level in sorted(summary.strata)]
+        noise = [stratum.noise(summary.law, 1 / window.factor) for stratum in strata]
+        transfer = np.array([summary.law.transfer(steps, grid.shape) for steps in noise]) * cell_box(grid.shape)
+        return cls(grid, counts, transfer, summary.law, noise, sum(stratum.steps for stratum in strata))
+
+    @cached_property
+    def halves(self) -> Floats:
+        """The counts of the even folds and of the odd ones, `(2, strata, *shape)`."""
+        strata, folds = self.counts.shape[:2]
+        paired = self.counts.reshape(strata, folds // 2, 2, *self.grid.shape).sum(axis=1, dtype=self.counts.dtype)
+        return np.array(paired.swapaxes(0, 1), float, order="C")
+
+    @cached_property
+    def pooled(self) -> Floats:
+        """The counts of all folds, `(strata, *shape)`."""
+        return self.halves[0] + self.halves[1]
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """Each stratum's number of residues on the grid."""
+        return self.pooled.reshape(len(self.pooled), -1).sum(axis=1)
+
+    def convolve(self, spectrum: Complexes) -> Floats:
+        """Return the cell probabilities `(..., strata, *shape)` of the residues, given w's transform."""
+        return fft.inverse(np.expand_dims(spectrum, -self.grid.ndim - 1) * self.transfer, self.grid.shape)
+
+
+def cell_box(shape: tuple[int, ...]) -> Floats:
+    """Return the transform of the uniform law on one cell, which counting in cells convolves with."""
+    box = np.ones(())
+    for t in fft.frequencies(shape):
+        box = np.multiply.outer(box, np.sinc(t / (2 * np.pi)))
+    return box

@@ -1,0 +1,89 @@
+"""Growing an automatic grid until it holds what fell off it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._core.jit import Floats, Ints
+from .frame import fast_size
+from .summary import Summary
+
+_LEFT_OFF = 2e-5  # the share of residues on each side that is not worth more cells
+_GLITCHES = 2  # so many on each side never stretch the grid: one bad reading spoils two residues
+
+
+@dataclass(frozen=True)
+class Window:
+    """`shape` cells, each `factor` of the summary's wide, from its cell `start`."""
+
+    start: Floats
+    factor: Floats
+    shape: tuple[int, ...]
+
+
+def _axis(cells: Floats, counts: Ints, size: int, most: int) -> tuple[float, float, int]:
+    """Return the start, factor and size for one axis, given its sorted marginal counts."""
+    below = np.concatenate([[0], np.cumsum(counts)])
+    total = below[-1]
+    spare = max(_GLITCHES, int(_LEFT_OFF * total))
+    low, high = cells[np.searchsorted(below, [spare, total - spare - 1], side="right") - 1]
+    if low >= 0 and high < size:
+        return 0.0, 1.0, size
+    margin = 0.05 * (high - low)
+    low, high = min(low - margin, 0.0), max(high + margin, size)
+    best, factor = (np.inf, 0.0, 1.0, size), 1.0
+    while True:  # trade the mass left off against the detail lost to wider cells
+        n = min(fast_size((high - low) / factor + 1), most)
+        starts = np.floor(np.clip(cells - 0.03 * n * factor, low, max(low, high - n * factor)) / factor) * factor
+        held = below[np.searchsorted(cells, starts + n * factor)] - below[np.searchsorted(cells, starts)]
+        tied = np.flatnonzero(held == held.max())
+        start = starts[tied[len(tied) // 2]]
+        inside = (cells >= start) & (cells < start + n * factor)
+        shares = np.bincount(((cells[inside] - start) // factor).astype(int), counts[inside]) / total
+        best = min(best, (2 * (1 - held.max() / total) + shares @ shares, start, factor, n))
+        if n * factor >= high - low or shares @ shares > best[0]:
+            return best[1:]
+        factor *= 2
+
+
+def choose_window(summary: Summary) -> Window:
+    shape, overflow = summary.frame.grid.shape, summary.overflow
+    d = len(shape)
+    axes = [(0.0, 1.0, size) for size in shape]
+    binned = sum(stratum.steps for stratum in summary.strata.values())
+    if summary.frame.automatic and overflow.counts.sum() > max(_GLITCHES, _LEFT_OFF * binned):
+        pooled = np.sum([s.counts.sum(axis=0) for s in summary.strata.values()], axis=0).reshape(shape)
+        for i, size in enumerate(shape):
+            marginal = pooled.sum(axis=tuple(j for j in range(d) if j != i))
+            cells = np.concatenate([np.arange(size), overflow.keys[:, 2 + i]])
+            order = np.argsort(cells, kind="stable")
+            counts = np.concatenate([marginal, overflow.counts])[order]
+            axes[i] = _axis(cells[order], counts, size, summary.frame.sizing.most)
+    start, factor, sizes = zip(*axes, strict=True)
+    return Window(np.array(start), np.array(factor), sizes)
+
+
+def counts_in(summary: Summary, window: Window) -> NDArray[np.integer]:
+    """Return the counts `(strata, folds, *window.shape)`. Cells nest, so no residue changes its place."""
+    shape, levels = summary.frame.grid.shape, sorted(summary.strata)
+    counts = np.stack([summary.strata[level].counts for level in levels]).reshape(len(levels), -1, *shape)
+    if window.shape == shape and not window.start.any() and (window.factor == 1).all():
+        return counts
+    summary.require_memory(int(np.prod(window.shape)), len(levels))
+    grown = np.zeros((*counts.shape[:2], *window.shape), counts.dtype)
+    target = [slice(None)] * 2
+    for i, size in enumerate(window.shape):
+        cells = (np.arange(shape[i]) - window.start[i]) // window.factor[i]
+        kept = np.flatnonzero((cells >= 0) & (cells < size))
+        cells, counts = cells[kept], counts.take(kept, axis=2 + i)
+        if window.factor[i] > 1 and kept.size:
+            counts = np.add.reduceat(counts, np.flatnonzero(np.diff(cells, prepend=-1)), axis=2 + i)
+        target.append(slice(int(cells[0]), int(cells[-1]) + 1) if kept.size else slice(0))
+    grown[tuple(target)] = counts
+    keys = summary.overflow.keys
+    cells = (keys[:, 2:] - window.start) // window.factor
+    inside = ((cells >= 0) & (cells < window.shape)).all(axis=1)
+    index = np.column_stack([np.searchsorted(levels, keys[:, 0]), keys[:, 1], cells])[inside].astype(int)
+    np.add.at(grown, tuple(index.T), summary.overflow.counts[inside])
+    return grown
