@@ -1,0 +1,58 @@
+"""Process-noise densities of linear state-space models, by kernel density deconvolution.
+
+The method is that of Duník, Kost, Krejčí and Straka, "Uncovering Process Noise in LTV Systems via Kernel
+Deconvolution". Start with `identify`.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+if _TYPE_CHECKING:
+    from ._density.base import Density as Density
+    from ._density.grid import GridDensity as GridDensity
+    from ._diagnostics import Diagnostic as Diagnostic
+    from ._estimate import Estimate as Estimate
+    from ._estimate import KddWarning as KddWarning
+    from ._estimators.fit import Tuning as Tuning
+    from ._grid import Grid as Grid
+    from ._identify import deconvolve as deconvolve
+    from ._identify import identify as identify
+    from ._model import LinearModel as LinearModel
+    from ._noise.empirical import Empirical as Empirical
+    from ._noise.mixture import Gaussian as Gaussian
+    from ._noise.mixture import GaussianMixture as GaussianMixture
+    from ._simulate import Simulation as Simulation
+    from ._simulate import simulate as simulate
+
+__version__ = "0.1.0"
+
+# Names are imported at first use, so that the command line's help does not wait for Numba.
+_HOMES = {
+    "Density": "_density.base",
+    "Diagnostic": "_diagnostics",
+    "Empirical": "_noise.empirical",
+    "Estimate": "_estimate",
+    "Gaussian": "_noise.mixture",
+    "GaussianMixture": "_noise.mixture",
+    "Grid": "_grid",
+    "GridDensity": "_density.grid",
+    "KddWarning": "_estimate",
+    "LinearModel": "_model",
+    "Simulation": "_simulate",
+    "Tuning": "_estimators.fit",
+    "deconvolve": "_identify",
+    "identify": "_identify",
+    "simulate": "_simulate",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(_import_module(f".{_HOMES[name]}", __name__), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES})

@@ -95,3 +95,12 @@ class Grid:
         """Return the grid of `shape` cells from `start` to `stop`, which are in this one's cells."""
         lower, upper = (self.lower + self._step * np.asarray(edge) for edge in (start, stop))
         return Grid(lower, upper, shape, self.basis)
+
+
+def bin_linearly(at: Floats, weights: Floats, shape: tuple[int, ...]) -> Floats:
+    """Share each weight among the lattice points around it, wrapping at the edges. `at` is `(m, d)`."""
+    below, masses = np.floor(at), np.zeros(np.prod(shape))
+    for corner in np.ndindex((2,) * len(shape)):
+        cells = np.ravel_multi_index(tuple(((below + corner) % shape).astype(int).T), shape)
+        masses += np.bincount(cells, weights * (1 - np.abs(at - below - corner)).prod(axis=1), masses.size)
+    return masses.reshape(shape)

@@ -32,3 +32,8 @@ def mixture_moments(weights: Floats, means: Floats, covs: Floats) -> tuple[Float
     mean = weights @ means
     offsets = means - mean
     return mean, np.tensordot(weights, covs, 1) + (offsets.T * weights) @ offsets
+
+
+def size_of(cov: Floats) -> float:
+    """Return the geometric mean of a covariance's eigenvalues."""
+    return float(cov[0, 0] if len(cov) == 1 else np.exp(np.linalg.slogdet(cov)[1] / len(cov)))

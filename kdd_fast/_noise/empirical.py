@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from .._checks import finite
 from .._core import fft
 from .._core.jit import Complexes, Floats
+from .._grid import bin_linearly
 from .law import Law, Steps
 
 MIN_SAMPLES = 20
@@ -32,12 +33,7 @@ class Empirical:
 def _transform(points: Floats, shape: tuple[int, ...]) -> Complexes:
     """Return the mean of `exp(-i t'point)`, by linear binning on a grid twice as fine."""
     fine = tuple(2 * n for n in shape)
-    below = np.floor(2 * points)
-    masses = np.zeros(np.prod(fine))
-    for corner in np.ndindex((2,) * len(shape)):
-        cells = np.ravel_multi_index(tuple(((below + corner) % fine).astype(int).T), fine)
-        masses += np.bincount(cells, (1 - np.abs(2 * points - below - corner)).prod(axis=1), masses.size)
-    spectrum = fft.forward(masses.reshape(fine) / len(points), len(shape))
+    spectrum = fft.forward(bin_linearly(2 * points, np.full(len(points), 1 / len(points)), fine), len(shape))
     axes = fft.frequencies(shape)
     spectrum = spectrum[np.ix_(*(np.rint(t * n / (2 * np.pi)).astype(int) for t, n in zip(axes, shape, strict=True)))]
     for t in np.meshgrid(*axes, indexing="ij", sparse=True):

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core import fft
 from .._core.jit import Complexes, Floats
+from .._grid import bin_linearly
 from .._linalg import mixture_moments
 from .law import moments_of_sum, normal_moments
 
@@ -71,12 +72,7 @@ class SampleMarginal(Marginal):
             return np.ones(t.shape, complex)
         step = min(np.sqrt(self.variance) / 256, 0.25 / max(t.max(), 1e-300))
         at = (self.samples - self.mean) / step
-        below = np.floor(at)
-        masses = sum(
-            np.bincount(((below + side) % _POINTS).astype(int), share, _POINTS)
-            for side, share in ((0, 1 - (at - below)), (1, at - below))
-        )
-        table = _TabulatedCf(np.asarray(masses) / at.size, step, 2)
+        table = _TabulatedCf(bin_linearly(at[:, None], np.full(at.size, 1 / at.size), (_POINTS,)), step, 2)
         # From the first octave that holds only sampling noise, dividing by the CF would invent detail.
         power = np.cumsum(np.abs(table.values) ** 2)
         half = np.arange(1, power.size // 2)

@@ -1,0 +1,1 @@
+"""Estimators: each turns a summary into a density."""

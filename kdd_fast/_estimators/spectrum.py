@@ -1,0 +1,91 @@
+"""The residues in the frequency domain, and the linear filters that deconvolve them."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from math import gamma
+
+import numpy as np
+
+from .._core import fft
+from .._core.jit import Complexes, Floats, frozen
+from .._core.spectral import filter_scores
+from .._summary.binned import Binned
+
+TINY = 1e-30  # keeps 0 / 0 away from frequencies where the noise's transform vanishes
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """`signal = seen * (w's transform) + sampling noise`, whose variance is `seen / count`."""
+
+    shape: tuple[int, ...]
+    count: float
+    signal: Complexes  # sum_s conj(F_s) C_s / n
+    seen: Floats  # sum_s n_s |F_s|^2 / n
+    fold_noise: Floats  # the sampling noise's power by the difference of two halves, over its expectation
+
+    @classmethod
+    def of(cls, data: Binned, pooled: bool = False) -> "Spectrum":
+        """With `pooled`, all strata count as one, whose noise transform is the mean of theirs."""
+        d, count = data.grid.ndim, float(data.sizes.sum())
+        halves, transfer, shares = data.halves, data.transfer, data.sizes.reshape(-1, *[1] * d) / count
+        if pooled:
+            halves, transfer = halves.sum(axis=1, keepdims=True), (shares * transfer).sum(axis=0, keepdims=True)
+            shares = np.ones_like(shares[:1])
+        seen = (shares * squared(transfer)).sum(axis=0) + TINY
+        even, odd = (transfer.conj() * fft.forward(halves, d)).sum(axis=1)
+        first, second = max(even.flat[0].real, 1.0), max(odd.flat[0].real, 1.0)
+        fold_noise = squared(even * (1 / first) - odd * (1 / second)) / (seen * (1 / first + 1 / second))
+        return cls(data.grid.shape, count, (even + odd) * (1 / count), seen, fold_noise)
+
+
+def squared(values: Complexes) -> Floats:
+    return values.real**2 + values.imag**2
+
+
+@lru_cache(maxsize=4)
+def _frequencies(shape: tuple[int, ...]) -> tuple[Floats, ...]:
+    return tuple(np.meshgrid(*fft.frequencies(shape), indexing="ij", sparse=True))
+
+
+def quadratic_form(matrix: Floats, shape: tuple[int, ...]) -> Floats:
+    """Return `t' matrix t` at each frequency of a grid."""
+    t = _frequencies(shape)
+    return np.abs(sum(matrix[i, j] * t[i] * t[j] for i in range(len(t)) for j in range(len(t))))
+
+
+def copies(shape: tuple[int, ...]) -> Floats:
+    """Return how many frequencies of the full transform each one of the real transform stands for."""
+    out = np.full((*shape[:-1], shape[-1] // 2 + 1), 2.0)
+    out[..., 0] = 1.0
+    out[..., -1] = 1.0 + shape[-1] % 2
+    return out
+
+
+def kernel_transform(name: str, bandwidth: Floats, shape: tuple[int, ...]) -> Floats:
+    """Return the transform of `|B|^(-1/2) K(B^(-1/2) r)`: the standard normal, or a parabola on the unit ball."""
+    form = quadratic_form(bandwidth, shape)
+    if name == "gaussian":
+        return np.exp(-0.5 * np.minimum(form, 200.0))
+    from scipy.special import jv
+
+    order, radius = len(shape) / 2 + 1, np.sqrt(np.maximum(form, 1e-16))
+    return gamma(order + 1) * (2 / radius) ** order * jv(order, radius)
+
+
+@dataclass(frozen=True)
+class Path:
+    """Filters `gain / (base + strength * penalty)`, from the smoothest to the roughest."""
+
+    gain: Floats
+    base: Floats
+    penalty: Floats
+    strengths: Floats
+
+    def denominator(self, index: int) -> Floats:
+        return self.base + self.strengths[index] * self.penalty
+
+    def scores(self, spectrum: Spectrum) -> Floats:
+        power = squared(spectrum.signal) * (spectrum.count / spectrum.seen)
+        arrays = self.gain, self.base, self.penalty, spectrum.seen, power, spectrum.fold_noise, copies(spectrum.shape)
+        return filter_scores(*(array.ravel() for array in arrays), frozen(self.strengths))

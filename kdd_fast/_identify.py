@@ -1,0 +1,88 @@
+"""The façade: one call from a log to an estimate."""
+
+import warnings
+
+from numpy.typing import ArrayLike
+
+from ._checks import whole_number
+from ._core import threads as thread_pool
+from ._estimate import Estimate, KddWarning
+from ._estimators.fit import Criterion, Options
+from ._log import Log
+from ._model import LinearModel
+from ._noise.resolve import Noise
+from ._pipeline import GridChoice, check_method, estimate, summarise
+from ._summary.summary import MAX_MEMORY
+
+
+def _run(log: Log, method: str, options: Options, grid: GridChoice, threads: int | None, max_memory: int) -> Estimate:
+    check_method(method, options, log.ndim)
+    with thread_pool.limit(None if threads is None else whole_number("threads", threads)):
+        result = estimate(summarise(log, method, grid, max_memory), method, options)
+    for message in result.warnings:
+        warnings.warn(message, KddWarning, stacklevel=3)
+    return result
+
+
+def identify(
+    model: LinearModel,
+    z: ArrayLike,
+    noise: Noise,
+    u: ArrayLike | None = None,
+    *,
+    method: str = "kdd",
+    components: ArrayLike | None = None,
+    grid: GridChoice = None,
+    bandwidth: ArrayLike | None = None,
+    eps: float | None = None,
+    kernel: str | None = None,
+    criterion: Criterion | None = None,
+    threads: int | None = None,
+    max_memory: int = MAX_MEMORY,
+) -> Estimate:
+    """Estimate the density of the process noise w from a log of measurements.
+
+    Args:
+        model: The known matrices.
+        z: The measurements, `(T, n_z)` or `(T,)`. NaN marks a missing value.
+        noise: The measurement noise: `Gaussian`, `GaussianMixture`, `Empirical`, a SciPy distribution for
+            every sensor, or a list with one of these per sensor.
+        u: The inputs, `(T, n_u)` or `(T,)`, with or without the last row; or one constant row.
+        method: "kdd" or "paper".
+        components: The indices of w to estimate the marginal of.
+        grid: A `Grid` that covers the residues, or only its number of cells per axis.
+        bandwidth: The matrix B, in units of variance. It is tuned if None.
+        eps: What is added to the squared noise transform, which is 1 at zero, before dividing by it.
+        kernel: "gaussian" or "epanechnikov", for method "paper".
+        criterion: What tunes B and eps: "heldout", "covariance", "moments", "smoothness", "mise", or a
+            function of a candidate density whose lowest value wins.
+        threads: The most threads to use. The result does not depend on it.
+        max_memory: The most bytes that the grid may need.
+
+    Raises:
+        ValueError: The input is wrong; the message says how and where.
+    """
+    log = Log.of_model(model, z, noise, u, components, weighted=method != "paper")
+    return _run(log, method, Options.checked(log.ndim, bandwidth, eps, kernel, criterion), grid, threads, max_memory)
+
+
+def deconvolve(
+    samples: ArrayLike,
+    noise: Noise,
+    *,
+    method: str = "kdd",
+    components: ArrayLike | None = None,
+    grid: GridChoice = None,
+    bandwidth: ArrayLike | None = None,
+    eps: float | None = None,
+    kernel: str | None = None,
+    criterion: Criterion | None = None,
+    threads: int | None = None,
+    max_memory: int = MAX_MEMORY,
+) -> Estimate:
+    """Estimate the density of w from independent `samples = w + noise`, `(m,)` or `(m, n)`, in any order.
+
+    The other arguments are those of `identify`.
+    """
+    log = Log.of_samples(samples, noise, components)
+    return _run(log, method, Options.checked(log.ndim, bandwidth, eps, kernel, criterion), grid, threads, max_memory)
