@@ -8,6 +8,11 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
+    from ._density.mixture import MixtureDensity as MixtureDensity
+    from ._estimators.family import FamilyFit as FamilyFit
+    from ._estimators.family import FamilyRanking as FamilyRanking
+    from ._intervals import Band as Band
+    from ._intervals import Intervals as Intervals
     from ._density.base import Density as Density
     from ._density.grid import GridDensity as GridDensity
     from ._diagnostics import Diagnostic as Diagnostic
@@ -28,6 +33,11 @@ __version__ = "0.1.0"
 
 # Names are imported at first use, so that the command line's help does not wait for Numba.
 _HOMES = {
+    "MixtureDensity": "_density.mixture",
+    "FamilyFit": "_estimators.family",
+    "FamilyRanking": "_estimators.family",
+    "Band": "_intervals",
+    "Intervals": "_intervals",
     "Density": "_density.base",
     "Diagnostic": "_diagnostics",
     "Empirical": "_noise.empirical",

@@ -55,7 +55,7 @@ def _visible(summary: Summary, mdm: Mdm) -> Diagnostic:
     if count := hidden(observed):  # heavy tails of w itself are no reason for doubt: only the sensors' are
         strata = summary.strata.values()
         noise = [stratum.noise(summary.law, np.ones(d)) for stratum in strata]
-        moments = np.average([[summary.law.moments(s, i, 4) for i in range(d)] for s in noise], 0, [s.steps for s in strata])
+        moments = np.average([[summary.law.moments(s, axis, 4) for axis in np.eye(d)] for s in noise], 0, [s.steps for s in strata])
         count = hidden(float(np.fmin(observed, (moments[:, 4] / np.maximum(moments[:, 2] ** 2, 1e-300)).max())))
     if not count:
         return Diagnostic(True, shares[0], f"The process noise makes up {shares[0]:.0%} of the residues' variance" + " or more." * (d > 1) + "." * (d == 1))
@@ -70,7 +70,7 @@ def _visible(summary: Summary, mdm: Mdm) -> Diagnostic:
 
 
 def _singular(mdm: Mdm) -> Diagnostic:
-    cov = mdm._in_units(mdm.positive_cov(mdm.grid))
+    cov = mdm.in_units(mdm.positive_cov(mdm.grid))
     scale = np.sqrt(np.diag(cov))
     least = float(np.linalg.eigvalsh(cov / scale / scale[:, None])[0])
     figure = f"the least eigenvalue of its correlation matrix is {least:.2g}"

@@ -1,13 +1,21 @@
 """The result of an identification."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from ._checks import whole_number
 from ._core.jit import Floats
 from ._density.base import Density
 from ._diagnostics import Diagnostic
+from ._estimators import baselines
+from ._estimators.family import FamilyFit, FamilyRanking, fit_family, rank_families
 from ._estimators.fit import Tuning
+from ._evidence import Evidence
 from ._grid import Grid
+from ._intervals import Intervals
 
 
 class KddWarning(UserWarning):
@@ -27,6 +35,7 @@ class Estimate:
             definite; `density.cov()` always is.
         n_residues: The number of residues that could be computed.
         dropped: The number that could not, by cause.
+        resolution: Along each axis, the width of the finest detail that this much data can show.
         grid: The grid that the residues were counted on, or None above 3 dimensions.
         diagnostics: The checks of the method's assumptions, by name.
         warnings: The messages of the checks that failed, and other reasons for doubt.
@@ -40,13 +49,57 @@ class Estimate:
     cov: Floats
     n_residues: int
     dropped: dict[str, int]
+    resolution: Floats
     grid: Grid | None
     diagnostics: dict[str, Diagnostic]
     warnings: list[str]
-    _evidence: Any = field(default=None)
+    _evidence: Evidence | None = None
 
     def __repr__(self) -> str:
         return (
             f"<Estimate by {self.method} from {self.n_residues:,} residues: mean {self.mean.tolist()}, "
             f"cov {self.cov.tolist()}, {len(self.warnings)} warning(s)>"
         )
+
+    def _data(self, purpose: str, scalar: bool = False) -> Evidence:
+        if self._evidence is None:
+            raise ValueError(f"{purpose} needs the log's summary, which a loaded result does not hold. Identify again.")
+        if scalar and self.density.ndim != 1:
+            raise ValueError(f"{purpose} needs a 1-D estimate, and this has {self.density.ndim}. Identify with components=.")
+        return self._evidence
+
+    def intervals(self, level: float = 0.95, *, replicates: int = 100, rng: np.random.Generator | int | None = 0) -> Intervals:
+        """Return block-bootstrap intervals, by fitting the same estimator to resampled folds of the log."""
+        if not 0 < level < 1:
+            raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
+        count = whole_number("replicates", replicates, 10)
+        return self._data("intervals").intervals(self.density, level, count, np.random.default_rng(rng))
+
+    def fit_family(self, family: Any, **fixed: float) -> FamilyFit:
+        """Fit a continuous SciPy family, or its name, by maximum likelihood through the sensor noise. 1-D only.
+
+        Keywords fix parameters, as in `fit_family("rayleigh", loc=0)`.
+        """
+        return fit_family(*self._data("fit_family", scalar=True).line, family, fixed)
+
+    def rank_families(self, families: Sequence[Any] | None = None) -> FamilyRanking:
+        """Fit several families, by default 14 common ones, and say which fits best, if any does. 1-D only."""
+        return rank_families(*self._data("rank_families", scalar=True).line, families)
+
+    def mdm_moments(self, order: int, *, central: bool = False) -> Floats:
+        """Return the MDM estimates of `E w_i^p` for p = 0 to `order`, as `(order + 1, n)`."""
+        data, order = self._data("mdm_moments"), whole_number("order", order)
+        found = [data.central_moments(axis, order) for axis in range(self.density.ndim)]
+        return np.column_stack([moments if central else baselines.shifted(moments, mean) for mean, moments in found])
+
+    def method_of_moments(self, family: Any, **fixed: float) -> Any:
+        """Match the MDM moments, as the paper's baselines do. 1-D only; `fit_family` is more accurate.
+
+        A SciPy family, with keywords that fix parameters, gives a frozen distribution. A number from 1 to 5
+        gives a `MixtureDensity` of so many terms.
+        """
+        data = self._data("method_of_moments", scalar=True)
+        moments = data.central_moments(0, baselines.moments_needed(family, fixed))
+        if isinstance(family, int | np.integer):
+            return baselines.match_gaussian_sum(*moments, int(family), data.mdm.in_units(data.mdm.residue_cov)[0, 0], data.mdm.count)
+        return baselines.match_family(*moments, family, fixed)

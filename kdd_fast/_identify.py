@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from ._checks import whole_number
 from ._core import threads as thread_pool
 from ._estimate import Estimate, KddWarning
-from ._estimators.fit import Criterion, Options
+from ._estimators.fit import Criterion, Options, Support
 from ._log import Log
 from ._model import LinearModel
 from ._noise.resolve import Noise
@@ -18,7 +18,7 @@ from ._summary.summary import MAX_MEMORY
 def _run(log: Log, method: str, options: Options, grid: GridChoice, threads: int | None, max_memory: int) -> Estimate:
     check_method(method, options, log.ndim)
     with thread_pool.limit(None if threads is None else whole_number("threads", threads)):
-        result = estimate(summarise(log, method, grid, max_memory), method, options)
+        result = estimate(summarise(log, method, options, grid, max_memory), method, options)
     for message in result.warnings:
         warnings.warn(message, KddWarning, stacklevel=3)
     return result
@@ -30,8 +30,9 @@ def identify(
     noise: Noise,
     u: ArrayLike | None = None,
     *,
-    method: str = "kdd",
+    method: str = "auto",
     components: ArrayLike | None = None,
+    support: Support = None,
     grid: GridChoice = None,
     bandwidth: ArrayLike | None = None,
     eps: float | None = None,
@@ -48,10 +49,12 @@ def identify(
         noise: The measurement noise: `Gaussian`, `GaussianMixture`, `Empirical`, a SciPy distribution for
             every sensor, or a list with one of these per sensor.
         u: The inputs, `(T, n_u)` or `(T,)`, with or without the last row; or one constant row.
-        method: "kdd" or "paper".
+        method: "auto", "kdd", "paper", "smooth" or "mixture".
         components: The indices of w to estimate the marginal of.
+        support: Known bounds of w: `(low, high)` with None for an open end, or one such pair per axis.
         grid: A `Grid` that covers the residues, or only its number of cells per axis.
-        bandwidth: The matrix B, in units of variance. It is tuned if None.
+        bandwidth: The matrix B, in units of variance. It is tuned if None. This and the next three are
+            for methods "kdd" and "paper".
         eps: What is added to the squared noise transform, which is 1 at zero, before dividing by it.
         kernel: "gaussian" or "epanechnikov", for method "paper".
         criterion: What tunes B and eps: "heldout", "covariance", "moments", "smoothness", "mise", or a
@@ -63,15 +66,16 @@ def identify(
         ValueError: The input is wrong; the message says how and where.
     """
     log = Log.of_model(model, z, noise, u, components, weighted=method != "paper")
-    return _run(log, method, Options.checked(log.ndim, bandwidth, eps, kernel, criterion), grid, threads, max_memory)
+    return _run(log, method, Options.checked(log.ndim, bandwidth, eps, kernel, criterion, support), grid, threads, max_memory)
 
 
 def deconvolve(
     samples: ArrayLike,
     noise: Noise,
     *,
-    method: str = "kdd",
+    method: str = "auto",
     components: ArrayLike | None = None,
+    support: Support = None,
     grid: GridChoice = None,
     bandwidth: ArrayLike | None = None,
     eps: float | None = None,
@@ -85,4 +89,4 @@ def deconvolve(
     The other arguments are those of `identify`.
     """
     log = Log.of_samples(samples, noise, components)
-    return _run(log, method, Options.checked(log.ndim, bandwidth, eps, kernel, criterion), grid, threads, max_memory)
+    return _run(log, method, Options.checked(log.ndim, bandwidth, eps, kernel, criterion, support), grid, threads, max_memory)

@@ -28,6 +28,12 @@ class Residues:
     taps: Floats  # (m, L, d, n_z)
     status: Ints
 
+    def where(self, keep: NDArray[np.bool_]) -> "Residues":
+        return self if keep.all() else Residues(*(array[keep] for array in vars(self).values()))
+
+    def joined(self, other: "Residues") -> "Residues":
+        return Residues(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+
 
 def _columns(name: str, value: ArrayLike, width: int, owner: str) -> NDArray[Any]:
     array = numeric(name, value)

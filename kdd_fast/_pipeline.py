@@ -1,11 +1,15 @@
 """From a log to a summary, and from a summary to an estimate."""
 
+from dataclasses import replace
+
 from ._checks import one_of
 from ._core.residues import MISSING, NO_INPUT, UNDETERMINED, USED
 from ._diagnostics import check_fit, diagnose, misfit
 from ._estimate import Estimate
-from ._estimators import kdd, paper
-from ._estimators.fit import Options
+from ._estimators import kdd, likelihood, mixture_residues, paper
+from ._estimators.fit import Fit, Options
+from ._estimators.mixture_residues import Sample
+from ._evidence import Evidence
 from ._grid import Grid
 from ._log import Log
 from ._summary.binned import Binned
@@ -15,38 +19,72 @@ from ._summary.summary import Summary
 
 GridChoice = Grid | int | tuple[int, ...] | None
 
-_ESTIMATORS = {"kdd": kdd.fit, "paper": paper.fit}
+METHODS = {"auto": likelihood.auto, "kdd": kdd.fit, "paper": paper.fit, "smooth": likelihood.smooth, "mixture": likelihood.mixture}
+_TAKEN_BY = {
+    "bandwidth": ("kdd", "paper"),
+    "eps": ("kdd", "paper"),
+    "criterion": ("kdd", "paper"),
+    "kernel": ("paper",),
+    "support": ("auto", "kdd", "paper", "smooth"),
+}
 _CAUSES = {"missing_measurement": MISSING, "too_few_sensors": UNDETERMINED, "missing_input": NO_INPUT}
 
 
 def check_method(method: str, options: Options, d: int) -> None:
     """Raise if the method cannot do what is asked, before any work is spent."""
-    one_of("method", method, _ESTIMATORS)
-    if d > MAX_GRID_DIMENSIONS:
-        raise ValueError(
-            f"method={method!r} estimates up to {MAX_GRID_DIMENSIONS} dimensions, and this noise has {d}. "
-            "Pick a marginal with components=."
-        )
-    if options.kernel is not None and method != "paper":
-        raise ValueError("kernel= applies to method='paper' only.")
+    one_of("method", method, METHODS)
+    for name, methods in _TAKEN_BY.items():
+        if getattr(options, name) is not None and method not in methods:
+            raise ValueError(f"{name}= does not apply to method={method!r}. Choose one of {', '.join(map(repr, methods))}.")
+    gridless = method in ("auto", "mixture") and options.support is None
+    if d > (most := mixture_residues.MAX_DIMENSIONS if gridless else MAX_GRID_DIMENSIONS):
+        what = f"method={method!r}" + " with support=" * (options.support is not None)
+        raise ValueError(f"{what} estimates up to {most} dimensions, and this noise has {d}. Pick a marginal with components=.")
 
 
-def summarise(log: Log, method: str, grid: GridChoice, max_memory: int) -> Summary:
-    summary = Summary.empty(log, choose_frame(log, grid), method == "paper" and log.window > 1, max_memory)
+def start_summary(log: Log, method: str, options: Options, grid: GridChoice, max_memory: int, long: bool = False) -> Summary:
+    """Return an empty summary with a frame that suits this log."""
+    frame = choose_frame(log, grid, shear=options.support is None, long=long)
+    return Summary.empty(log, frame, method == "paper" and log.window > 1, max_memory)
+
+
+def summarise(log: Log, method: str, options: Options, grid: GridChoice, max_memory: int) -> Summary:
+    summary = start_summary(log, method, options, grid, max_memory)
     summary.scan(log)
     return summary
 
 
-def estimate(summary: Summary, method: str, options: Options) -> Estimate:
-    data, mdm = Binned.of(summary), Mdm.of(summary)
+def _fit_on_grid(summary: Summary, method: str, options: Options) -> tuple[Binned, Mdm, Fit]:
+    data = Binned.of(summary)
+    mdm = Mdm.of(summary, data)
     if data.sizes.sum() < min(MIN_RESIDUES, data.total) / 2:
         raise ValueError(
             f"Only {int(data.sizes.sum())} of {data.total:,} residues lie on the grid. Theirs is a mean of "
             f"{summary.frame.grid._to_points(mdm.centre).tolist()}: move the grid there, or leave it automatic."
         )
-    fit = _ESTIMATORS[method](data, mdm, options)
-    diagnostics = diagnose(summary, mdm, data)
-    if fit.masses is not None:
+    return data, mdm, METHODS[method](data, mdm, replace(options, refine=summary.frame.automatic))
+
+
+def _fit_without_grid(summary: Summary, method: str) -> tuple[Sample, Mdm, Fit]:
+    if not summary.law.has_variance:
+        raise ValueError("Above 3 dimensions the sensor noise needs a finite variance. Pick a marginal with components=.")
+    mdm = Mdm.of(summary, None)
+    sample = Sample.of(summary, mdm)
+    fit = mixture_residues.fit(sample)
+    if method == "auto":
+        weights = {f"mixture of {fit.parameters['components']}": 1.0}
+        fit.parameters.update(weights=weights, reason="Above 3 dimensions, only a Gaussian mixture can be fitted.")
+    return sample, mdm, fit
+
+
+def estimate(summary: Summary, method: str, options: Options) -> Estimate:
+    gridded = summary.frame.grid.ndim <= MAX_GRID_DIMENSIONS
+    data, mdm, fit = _fit_on_grid(summary, method, options) if gridded else _fit_without_grid(summary, method)
+    binned = data if isinstance(data, Binned) else None
+    diagnostics = diagnose(summary, mdm, binned)
+    if isinstance(data, Sample):
+        diagnostics["fit"] = check_fit(data.misfit(fit.density), min(len(data.values), data.CHECKED) / 2)
+    elif fit.masses is not None:
         diagnostics["fit"] = check_fit(misfit(data, fit.masses), data.sizes.sum())
     warnings = [check.message for check in diagnostics.values() if not check.passed] + fit.warnings
     if not mdm.has_variance:
@@ -64,7 +102,9 @@ def estimate(summary: Summary, method: str, options: Options) -> Estimate:
         cov=mdm.cov,
         n_residues=statuses[USED],
         dropped={cause: statuses[status] for cause, status in _CAUSES.items()},
-        grid=data.grid,
+        resolution=data.resolution(),
+        grid=binned.grid if binned else None,
         diagnostics=diagnostics,
         warnings=warnings,
+        _evidence=Evidence(data, mdm, fit.refit),
     )

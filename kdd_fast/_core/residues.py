@@ -269,7 +269,7 @@ def _classify(tile: Tile, derived: bool, n: int, gaps: bool) -> None:
         if status == USED:
             fault |= derived and tile.full[1, 0, t] == 0.0
             for i in range(d):
-                fault |= not np.isfinite(tile.y[i, 0, t] + tile.cov[i, i, t])
+                fault |= not abs(tile.y[i, 0, t] + tile.cov[i, i, t]) < np.inf  # isfinite is optimised away
         else:
             _clear(tile.y, t)
             _clear(tile.cov, t)

@@ -34,15 +34,17 @@ def filter_scores(
 
 
 @kernel
-def project(values: Floats, dual: Floats, masses: Floats) -> None:
+def project(values: Floats, dual: Floats, masses: Floats, allowed: Floats) -> None:
     """For each row, set `masses` to the probabilities nearest `values + dual`, and `dual` to the remainder.
 
-    They are the sum less one constant, clipped at zero. `values` becomes `masses - dual`.
+    They are the sum less one constant, clipped at zero. Cells where `allowed` is 0 get none.
+    `values` becomes `masses - dual`.
     """
     for r in range(values.shape[0]):
         value, rest, mass = values[r], dual[r], masses[r]
         for i in range(value.size):
-            value[i] += rest[i]
+            rest[i] += value[i]
+            value[i] = rest[i] if allowed[i] else -np.inf
         level, kept = 0.0, -1.0
         for _ in range(value.size + 2):  # Newton's method on a convex, piecewise linear function
             total = count = 0.0
@@ -51,8 +53,8 @@ def project(values: Floats, dual: Floats, masses: Floats) -> None:
                 count += 1.0 if value[i] > level else 0.0
             if count == kept:
                 break
-            level, kept = (total - 1.0) / count if count else value.min() - 1.0, count
+            level, kept = (total - 1.0) / count if count else rest.min() - 1.0, count
         for i in range(value.size):
             mass[i] = max(value[i] - level, 0.0)
-            rest[i] = value[i] - mass[i]
+            rest[i] -= mass[i]
             value[i] = mass[i] - rest[i]

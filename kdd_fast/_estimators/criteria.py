@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._core import fft
 from .._core.jit import Floats
@@ -12,7 +13,7 @@ from .._density.grid import GridDensity
 from .._grid import Grid
 from .._linalg import covariance_distance
 from .._summary.binned import Binned
-from .._summary.mdm import Mdm, grid_moments
+from .._summary.mdm import Mdm, moments_along
 from .fit import Criterion
 from .spectrum import Path, Spectrum, copies, quadratic_form, squared
 
@@ -27,6 +28,20 @@ def name_of(criterion: Criterion) -> str:
     return criterion if isinstance(criterion, str) else "user"
 
 
+def _usable(sums: Floats) -> NDArray[np.bool_]:
+    usable = sums[VARIANCE] <= _NOISIEST * sums[POWER]
+    usable[0] = True
+    return usable
+
+
+def held_out_scores(sums: Floats) -> tuple[int, Floats]:
+    """Return the best filter, and by how much each does worse at predicting held-out residues."""
+    # The squared error of a filter fitted to one half of the folds, convolved back, on the other half.
+    scores = sums[MISFIT] + 2 * np.maximum(sums[FOLD_NOISE], sums[FREEDOM]) + _MARGIN * sums[FREEDOM]
+    best = int(np.where(_usable(sums), scores, np.inf).argmin())
+    return best, scores - scores[best]
+
+
 @dataclass(frozen=True)
 class Candidates:
     data: Binned
@@ -38,17 +53,14 @@ class Candidates:
     def choose(self, criterion: Criterion) -> tuple[int, Floats]:
         """Return the index of the best filter, and every filter's score."""
         sums = self.path.scores(self.spectrum)
-        usable = sums[VARIANCE] <= _NOISIEST * sums[POWER]
-        usable[0] = True
+        usable = _usable(sums)
         if callable(criterion):
             scores = self._each(lambda masses: float(criterion(GridDensity._of(self.data.grid, masses))))
             if not np.isfinite(scores).any():
                 raise ValueError("The criterion gave no finite score for any candidate density.")
             return int(np.nanargmin(scores)), scores
         if criterion in ("heldout", "smoothness"):
-            scores = sums[MISFIT] + 2 * np.maximum(sums[FOLD_NOISE], sums[FREEDOM]) + _MARGIN * sums[FREEDOM]
-            best = int(np.where(usable, scores, np.inf).argmin())
-            scores -= scores[best]
+            best, scores = held_out_scores(sums)
             if criterion == "smoothness":
                 scores = np.where(usable & (scores <= sums[FREEDOM, best]), self._each(self._roughness()), np.inf)
                 best = int(scores.argmin())
@@ -78,7 +90,7 @@ class Candidates:
     def _moment_distance(self, higher: bool) -> Callable[[Floats], float]:
         shape = self.spectrum.shape
         cells, target = Grid(np.zeros(len(shape)), shape, shape), self.mdm.positive_cov(self.data.grid)
-        moments = [grid_moments(self.data, axis, 4)[1] for axis in range(len(shape))] if higher else []
+        moments = [moments_along(self.data, axis, 4)[1] for axis in np.eye(len(shape))] if higher else []
         if not np.isfinite(moments).all():
             raise ValueError("The moments criterion needs sensor noise with four finite moments. Use criterion='heldout'.")
 

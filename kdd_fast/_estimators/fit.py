@@ -1,13 +1,13 @@
 """What an estimator is given, and what it returns."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite, one_of, require_covariances
+from .._checks import finite, numeric, one_of, require_covariances
 from .._core.jit import Floats
 from .._density.base import Density
 from .._summary.binned import Binned
@@ -16,6 +16,7 @@ CRITERIA = ("heldout", "covariance", "moments", "smoothness", "mise")
 KERNELS = ("gaussian", "epanechnikov")
 
 Criterion = str | Callable[[Density], float]
+Support = Sequence[float | None] | Sequence[Sequence[float | None]] | Floats | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +36,7 @@ class Fit:
     parameters: dict[str, Any]
     tuning: Tuning | None
     masses: Floats | None  # the density at the centres of the data's cells, times a cell's volume
-    refit: Callable[[Binned], Density] | None = None  # the same estimator, without tuning, on other counts
+    refit: Callable[[Any], Density]  # the same estimator, without tuning, on resampled data
     warnings: list[str] = field(default_factory=list)
 
 
@@ -47,10 +48,12 @@ class Options:
     eps: float | None = None
     kernel: str | None = None
     criterion: Criterion | None = None
+    support: Floats | None = None  # (d, 2)
+    refine: bool = True  # a likelihood fit may be drawn on a finer grid than the data's
 
     @classmethod
     def checked(
-        cls, d: int, bandwidth: ArrayLike | None, eps: float | None, kernel: str | None, criterion: Criterion | None
+        cls, d: int, bandwidth: ArrayLike | None, eps: float | None, kernel: str | None, criterion: Criterion | None, support: Support
     ) -> "Options":
         matrix = None
         if bandwidth is not None:
@@ -65,4 +68,16 @@ class Options:
             one_of("kernel", kernel, KERNELS)
         if criterion is not None and not callable(criterion):
             one_of("criterion, unless it is a function,", criterion, CRITERIA)
-        return cls(matrix, None if eps is None else float(eps), kernel, criterion)
+        return cls(matrix, None if eps is None else float(eps), kernel, criterion, None if support is None else _bounds(support, d))
+
+
+def _bounds(support: Any, d: int) -> Floats:
+    table = np.array(support, object)
+    if table.shape not in ((d, 2), (2,) if d == 1 else None):
+        form = "(low, high)" if d == 1 else f"a list of {d} pairs (low, high)"
+        raise ValueError(f"support must be {form}, with None for an open end, not {support!r}.")
+    rows = [[-np.inf if low is None else low, np.inf if high is None else high] for low, high in table.reshape(d, 2)]
+    bounds = numeric("support", rows).astype(float)
+    if not (bounds[:, 0] < bounds[:, 1]).all():
+        raise ValueError(f"support needs low < high on each axis, not {support!r}.")
+    return bounds

@@ -11,17 +11,20 @@ from .._density.grid import GridDensity
 from .._linalg import size_of
 from .._summary.binned import Binned
 from .._summary.mdm import Mdm
+from .canvas import bounds_in_cells, cells_within
 from .criteria import Candidates, name_of
 from .fit import Fit, Options, Tuning
 from .spectrum import Path, Spectrum, kernel_transform
 
 EPSILONS = np.logspace(0, -10, 41)
-_WIDTHS = 4.0 ** np.arange(1, -3, -1)  # candidates for B, as multiples of the normal reference
+_WIDTHS = (1.0, 0.5, 0.25)  # candidates for B, as multiples of the normal reference
 
 
-def _masses(spectrum: Spectrum, path: Path, index: int) -> Floats:
+def _masses(spectrum: Spectrum, path: Path, allowed: Floats, index: int) -> Floats:
     # F_w = K conj(F_nu) F_r / (|F_nu|^2 + eps); its inverse transform is clipped at zero and normalised
-    masses = np.maximum(fft.inverse(spectrum.signal * (path.gain / path.denominator(index)), spectrum.shape), 0.0)
+    masses = np.maximum(fft.inverse(spectrum.signal * (path.gain / path.denominator(index)), spectrum.shape), 0.0) * allowed
+    if not masses.any():
+        raise ValueError("The estimate has no mass within the support. Check the support and its units.")
     return masses / masses.sum()
 
 
@@ -34,17 +37,18 @@ class Refit:
     kernel: str
     bandwidth: Floats  # in cells
     eps: float
+    allowed: Floats
 
     def __call__(self, data: Binned) -> GridDensity:
         spectrum = Spectrum.of(data, pooled=True)
         path = _path(spectrum, self.kernel, self.bandwidth, np.array([self.eps]))
-        return GridDensity._of(data.grid, _masses(spectrum, path, 0))
+        return GridDensity._of(data.grid, _masses(spectrum, path, self.allowed, 0))
 
 
 def fit(data: Binned, mdm: Mdm, options: Options) -> Fit:
     grid, d = data.grid, data.grid.ndim
     spectrum, kernel = Spectrum.of(data, pooled=True), options.kernel or "gaussian"
-    criterion = options.criterion or "covariance"
+    criterion, allowed = options.criterion or "covariance", cells_within(grid.shape, bounds_in_cells(grid, options.support))
     if options.bandwidth is None:
         # The normal reference, from the bulk of the counts so that heavy tails do not widen it.
         cov = mdm.positive_cov(grid)
@@ -60,7 +64,7 @@ def fit(data: Binned, mdm: Mdm, options: Options) -> Fit:
         curves = []
         for candidate in bandwidths:
             path = _path(spectrum, kernel, candidate, epsilons)
-            curves.append(Candidates(data, mdm, spectrum, path, partial(_masses, spectrum, path)).choose(criterion))
+            curves.append(Candidates(data, mdm, spectrum, path, partial(_masses, spectrum, path, allowed)).choose(criterion))
         minima = np.array([scores[best] for best, scores in curves])
         winner = int(minima.argmin())
         (index, scores), bandwidth = curves[winner], bandwidths[winner]
@@ -69,7 +73,7 @@ def fit(data: Binned, mdm: Mdm, options: Options) -> Fit:
         else:
             sizes = np.array([size_of(grid._matrix @ candidate @ grid._matrix.T) for candidate in bandwidths])
             tuning = Tuning(name_of(criterion), "bandwidth", sizes, minima, float(sizes[winner]))
-    refit = Refit(kernel, bandwidth, float(epsilons[index]))
+    refit = Refit(kernel, bandwidth, float(epsilons[index]), allowed)
     density = refit(data)
     parameters = {
         "bandwidth": grid._matrix @ bandwidth @ grid._matrix.T,

@@ -51,10 +51,10 @@ class Law(ABC):
         total = np.einsum("c,kjcab->kjab", self.weights, steps.covs) + self.spread
         return congruent(steps.taps, total).sum(axis=1)
 
-    def moments(self, steps: Steps, axis: int, order: int) -> Floats:
-        """Return the moments 0 to `order` of one axis of the noise, averaged over the steps."""
+    def moments(self, steps: Steps, direction: Floats, order: int) -> Floats:
+        """Return the moments 0 to `order` of `direction @ noise`, averaged over the steps."""
         parts = [
-            self.projected_moments(steps.taps[:, j, axis], steps.covs[:, j % steps.covs.shape[1]], order)
+            self.projected_moments(np.einsum("a,kas->ks", direction, steps.taps[:, j]), steps.covs[:, j % steps.covs.shape[1]], order)
             for j in range(steps.taps.shape[1])
         ]
         return steps.weights @ moments_of_sum(parts)

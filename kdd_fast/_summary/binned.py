@@ -1,13 +1,13 @@
 """The residues' counts beside the transform of the noise in them: what the grid estimators see."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._core import fft
-from .._core.jit import Complexes, Floats
+from .._core.jit import Complexes, Floats, Ints
 from .._grid import Grid
 from .._noise.law import Law, Steps
 from .regrid import choose_window, counts_in
@@ -23,7 +23,8 @@ class Binned:
     transfer: Complexes  # (strata, *half shape), the box of a cell included
     law: Law
     noise: list[Steps]  # per stratum, in cells
-    total: int  # residues on the grid or off it
+    steps: list[int]  # per stratum, on the grid or off it
+    off_grid: tuple[Floats, Ints]  # the centres and counts of cells beyond it, without the glitches
 
     @classmethod
     def of(cls, summary: Summary) -> "Binned":
@@ -34,7 +35,28 @@ class Binned:
         strata = [summary.strata[level] for level in sorted(summary.strata)]
         noise = [stratum.noise(summary.law, 1 / window.factor) for stratum in strata]
         transfer = np.array([summary.law.transfer(steps, grid.shape) for steps in noise]) * cell_box(grid.shape)
-        return cls(grid, counts, transfer, summary.law, noise, sum(stratum.steps for stratum in strata))
+        cells = summary.overflow.keys[:, 2:] + 0.5
+        near = (np.abs(cells - summary.frame.centre) <= summary.frame.reach).all(axis=1)
+        cells = (cells - window.start) / window.factor
+        near &= ((cells < 0) | (cells > window.shape)).any(axis=1)
+        off_grid = cells[near], summary.overflow.counts[near]
+        return cls(grid, counts, transfer, summary.law, noise, [stratum.steps for stratum in strata], off_grid)
+
+    @property
+    def total(self) -> int:
+        return sum(self.steps)
+
+    def resampled(self, folds: Ints) -> "Binned":
+        """Return the data made of these folds, which may repeat."""
+        return replace(self, counts=self.counts[:, folds])
+
+    def resolution(self) -> Floats:
+        """Return, along each axis of w, half the period of the finest ripple that would show in the data."""
+        # A ripple of full height stands two standard errors clear of the sampling noise.
+        seen = np.tensordot(self.sizes, np.abs(self.transfer) ** 2, 1) > 4
+        lowest = 2 * np.pi / np.array(self.grid.shape)
+        t = np.stack([axis[index] for axis, index in zip(fft.frequencies(self.grid.shape), seen.nonzero(), strict=True)], axis=1)
+        return np.pi / np.abs(np.vstack([t, np.diag(lowest)]) @ self.grid._inverse).max(axis=0)
 
     @cached_property
     def halves(self) -> Floats:

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._core.jit import Floats, Ints
 from .._core.residues import USED
 from .._grid import Grid
-from .._log import Log
+from .._log import Log, Residues
 
 MAX_GRID_DIMENSIONS = 3
 MIN_RESIDUES = 20
@@ -28,12 +29,12 @@ class Sizing(NamedTuple):
     usual: int
     most: int
     per_peak: float  # cells wanted per standard deviation of the sharpest peak
-    per_bulk: float  # cells needed per standard deviation of the bulk
+    reach: float  # the pilot's residues beyond so many standard deviations of the bulk are passed over
     folds: int
 
 
-SIZINGS = {1: Sizing(512, 1024, 8192, 32, 12, 16), 2: Sizing(64, 128, 512, 6, 3, 16), 3: Sizing(32, 48, 96, 3, 2, 8)}
-NO_GRID = Sizing(1, 1, 1, 0, 0, 16)
+SIZINGS = {1: Sizing(512, 1024, 8192, 32, 200, 16), 2: Sizing(64, 128, 512, 6, 40, 16), 3: Sizing(32, 48, 96, 3, 12, 8)}
+NO_GRID = Sizing(1, 1, 1, 0, 200, 16)
 
 
 @dataclass(frozen=True)
@@ -65,40 +66,40 @@ def too_few(found: int, log: Log) -> ValueError:
     )
 
 
-def _pilot(log: Log) -> tuple[Floats, Floats]:
-    """Return up to about PILOT residues from all over the log, in the user's units, and their noise."""
-    recipe = log.recipe(np.eye(log.ndim), np.zeros(log.ndim))
+def _pilot(log: Log) -> Residues:
+    """Return up to about PILOT usable residues from all over the log, in the user's units."""
+    recipe, n = log.recipe(np.eye(log.ndim), np.zeros(log.ndim)), log.n_residues
 
-    def usable(indices: Ints) -> tuple[Floats, Floats]:
+    def usable(indices: Ints) -> Residues:
         found = log.residues(recipe, indices)
-        good = found.status == USED
-        return (found.values, found.covs) if good.all() else (found.values[good], found.covs[good])
+        return found.where(found.status == USED)
 
-    n = log.n_residues
-    values, covs = usable(np.arange(n) if n <= PILOT else (_SPREAD * n).astype(np.int64))
-    if n > PILOT and (len(values) < PILOT // 8 or (values == values[0]).all(axis=0).any()):
-        # Mostly missing or mostly constant: read on until there is something to size a grid by.
-        for start in range(0, n, 8 * PILOT):
-            more, more_covs = usable(np.arange(start, min(start + 8 * PILOT, n)))
-            if len(values) >= PILOT // 8:
-                novel = (more != values[0])[:, (values == values[0]).all(axis=0)].any(axis=1)
-                more, more_covs = more[novel], more_covs[novel]
-            values = more if start == 0 and len(values) < PILOT // 8 else np.concatenate([values, more])
-            covs = more_covs if len(values) == len(more) else np.concatenate([covs, more_covs])
-            if len(values) >= PILOT // 8 and (values != values[0]).any(axis=0).all():
-                break
-    if len(values) < MIN_RESIDUES:
-        raise too_few(len(values), log)
-    return values, covs
+    def alike(found: Residues) -> NDArray[np.bool_]:
+        return np.array([(column == column[0]).all() for column in found.values.T])
+
+    pilot = usable(np.arange(n) if n <= PILOT else (_SPREAD * n).astype(np.int64))
+    if n > PILOT and len(pilot.values) < PILOT // 8:  # mostly missing: read from the start instead
+        pilot = pilot.where(pilot.status != USED)
+    for start in range(0, n * (n > PILOT), 8 * PILOT):
+        enough = len(pilot.values) >= PILOT // 8
+        if enough and not alike(pilot).any():
+            break
+        more = usable(np.arange(start, min(start + 8 * PILOT, n)))
+        pilot = pilot.joined(more.where((more.values != pilot.values[0])[:, alike(pilot)].any(axis=1)) if enough else more)
+    if len(pilot.values) < MIN_RESIDUES:
+        raise too_few(len(pilot.values), log)
+    return pilot
 
 
-def _require_variation(log: Log, values: Floats) -> None:
-    rows = log.z[:: len(log.z) // 16 + 1, :, 0]
+def _require_variation(log: Log, values: Floats, taps: Floats) -> None:
+    rows = np.asarray(log.z[:: len(log.z) // 16 + 1, :, 0], float)
     if not (np.fmax.reduce(rows) > np.fmin.reduce(rows)).any():
         whole = log.z[:, :, 0]
         if not (np.fmax.reduce(whole) > np.fmin.reduce(whole)).any():
             raise ValueError("The data are constant: every row has the same value, so there is no noise to measure.")
-    constant = np.ptp(values, axis=0) <= 1e-14 * np.abs(values[0])
+    # Differences of large numbers carry their rounding errors.
+    rounding = np.fmax(np.abs(values[0]), np.abs(taps) @ np.fmin.reduce(np.abs(rows[len(rows) // 2 :])))
+    constant = np.ptp(np.ascontiguousarray(values.T), axis=1) <= 2e-15 * rounding
     if constant.any():
         raise ValueError(
             f"The residues of component {log.components[int(constant.argmax())]} are constant: the data follow "
@@ -122,36 +123,38 @@ def _basis(values: Floats, always: bool) -> Floats | None:
 def _axis(ordered: Floats, noise: float, sizing: Sizing, fewest: int) -> tuple[float, float, int]:
     """Return the lower edge, upper edge and number of cells for one axis's sorted residues."""
     m = len(ordered)
-    tail = 1 + m // 1000
-    low, high = ordered[tail], ordered[-1 - tail]
-    if low == high:
-        low, high = ordered[0], ordered[-1]
-    low, high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
-    if sizing is NO_GRID:
-        return low, high, 1
-    bulk = max((ordered[-1 - m // 10] - ordered[m // 10]) / 2.56, noise / 4) or (high - low) / 10
-    half = 0.5 * sizing.most * bulk / sizing.per_bulk  # heavy tails and glitches stretch it no further
-    low, high = max(low, ordered[m // 2] - half), min(high, ordered[m // 2] + half)
+    bulk = max((ordered[-1 - m // 10] - ordered[m // 10]) / 2.56, noise / 4) or (ordered[-1] - ordered[0]) / 10
     peak = max((ordered[m // 5 :] - ordered[: m - m // 5]).min() / 0.507, noise / 4, bulk / 64)
+    reach = sizing.reach * bulk  # heavy tails and glitches stretch it no further
+    near = ordered[ordered.searchsorted(ordered[m // 2] - reach) : ordered.searchsorted(ordered[m // 2] + reach, "right")]
+    tail = 1 + m // 1000
+    low, high = near[tail], near[-1 - tail]
+    if low == high:
+        low, high = low - 3 * bulk, high + 3 * bulk
+    low, high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
     return low, high, min(max(fast_size((high - low) / peak * sizing.per_peak), fewest), sizing.most)
 
 
-def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, long: bool = False) -> Frame:
-    """Return the frame for a log. `grid` is the user's grid, only its shape, or None."""
+def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, shear: bool = True, long: bool = False) -> Frame:
+    """Return the frame for a log. `grid` is the user's grid, only its shape, or None.
+
+    `long` says that more of the log is to come.
+    """
     if log.n_residues < MIN_RESIDUES:
         raise too_few(log.n_residues, log)
     d, sizing = log.ndim, SIZINGS.get(log.ndim, NO_GRID)
     if isinstance(grid, Grid) and grid.ndim != d:
         raise ValueError(f"The grid has {grid.ndim} axes, but the density has {d}.")
-    values, covs = _pilot(log)
-    _require_variation(log, values)
-    basis = grid.basis if isinstance(grid, Grid) else _basis(values, sizing is NO_GRID) if d > 1 else None
+    pilot = _pilot(log)
+    values, covs = pilot.values, pilot.covs
+    _require_variation(log, values, pilot.taps[0, -1])
+    basis = grid.basis if isinstance(grid, Grid) else _basis(values, sizing is NO_GRID) if d > 1 and shear else None
     mean_cov, along = covs.mean(axis=0), values
     if basis is not None:
         inverse = np.linalg.inv(basis)
         mean_cov, along = inverse @ mean_cov @ inverse.T, values @ inverse.T
     ordered = np.sort(along.T, axis=1)
-    if (ordered[:, -1] - ordered[:, 0] <= 1e-14 * np.abs(ordered[:, 0])).any():
+    if basis is not None and (ordered[:, -1] - ordered[:, 0] <= 1e-9 * np.ptp(values, axis=0)).any():
         raise ValueError("The residues' components are exact multiples of each other. Pick fewer with components=.")
     fewest = sizing.usual if long or log.n_residues >= _LONG_LOG else sizing.fewest
     axes = [_axis(ordered[i], max(mean_cov[i, i], 0) ** 0.5, sizing, fewest) for i in range(d)]
@@ -165,6 +168,8 @@ def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, long: bool
         low, high = centre - reach, centre + reach
     if not isinstance(grid, Grid):
         grid = Grid(low, high, shape if grid is None else grid, basis)
+    if sizing is not NO_GRID and min(grid.shape) < 8:
+        raise ValueError(f"A grid needs at least 8 cells per axis, not {grid.shape}.")
     centre = (centre - grid.lower) / grid._step
     reach = np.maximum(reach / grid._step, np.abs(centre - np.divide(grid.shape, 2)) + np.divide(grid.shape, 2))
     traces = covs.reshape(len(covs), -1) @ (grid._inverse.T @ grid._inverse).ravel()

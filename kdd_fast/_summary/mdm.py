@@ -14,9 +14,6 @@ from .._noise.law import moments_of_sum
 from .binned import Binned
 from .summary import Summary
 
-_RARE = 1e-3  # far residues up to this share are glitches; more are part of the noise
-_FEW = 4
-
 
 @dataclass(frozen=True)
 class Mdm:
@@ -32,11 +29,12 @@ class Mdm:
     has_variance: bool  # of the sensor noise
 
     @classmethod
-    def of(cls, summary: Summary) -> "Mdm":
+    def of(cls, summary: Summary, data: Binned | None) -> "Mdm":
         sums, far = summary.moments, summary.outliers
         totals, noise, table = moment_tests(sums.products, sums.noise, sums.axes, summary.window)
         products, left_out = totals[0], far.count
-        if left_out > max(_FEW, _RARE * products[-1, -1]):
+        if left_out and data is not None and (data.total - data.sizes.sum()) * (1 + summary.thin) < left_out / 2:
+            # The grid grew to hold them, so they are part of the noise and not glitches.
             products, left_out = products + far.products, 0
         elif left_out:
             noise = noise - far.noise
@@ -57,9 +55,9 @@ class Mdm:
     @property
     def cov(self) -> Floats:
         """The unbiased estimate of Q, in the user's units. It need not be positive definite."""
-        return self._in_units(self.residue_cov - self.noise_cov) * (1.0 if self.has_variance else np.nan)
+        return self.in_units(self.residue_cov - self.noise_cov) * (1.0 if self.has_variance else np.nan)
 
-    def _in_units(self, cov: Floats) -> Floats:
+    def in_units(self, cov: Floats) -> Floats:
         return self.grid._matrix @ cov @ self.grid._matrix.T
 
     @cached_property
@@ -72,22 +70,34 @@ class Mdm:
         values, vectors = np.linalg.eigh(whiten @ (self.residue_cov - self.noise_cov) @ whiten)
         return values, symmetric_power(self.residue_cov, 0.5, floor) @ vectors
 
+    def _along_shares(self, grid: Grid, values: Floats) -> Floats:
+        vectors = self.shares[1] if grid is self.grid else grid._inverse @ self.grid._matrix @ self.shares[1]
+        return (vectors * values) @ vectors.T
+
     def positive_cov(self, grid: Grid) -> Floats:
         """Return Q in a grid's cells, raised to its own standard error in directions where it is smaller."""
-        values, vectors = self.shares
-        if grid is not self.grid:
-            vectors = grid._inverse @ self.grid._matrix @ vectors
-        return (vectors * np.maximum(values if self.has_variance else 0.5, (2 / self.count) ** 0.5)) @ vectors.T
+        return self._along_shares(grid, np.maximum(self.shares[0] if self.has_variance else np.array(0.5), self._error))
+
+    def unseen_cov(self, grid: Grid) -> Floats:
+        """Return that standard error in the directions where Q cannot be told from zero, and else zero."""
+        return self._along_shares(grid, self._error * (self.shares[0] < 3 * self._error) * self.has_variance)
+
+    @property
+    def _error(self) -> float:
+        return float((2 / self.count) ** 0.5)
 
 
-def grid_moments(data: Binned, axis: int, order: int) -> tuple[float, Floats]:
-    """Return the mean of w along one axis of the grid, in cells, and its central moments 0 to `order`."""
-    counts = data.pooled.sum(axis=tuple(i for i in range(data.pooled.ndim) if i != axis + 1))
-    cells, powers = np.arange(counts.size) + 0.5, np.arange(order + 1)
-    mean = counts @ cells / counts.sum()
-    residue = counts @ np.vander(cells - mean, order + 1, increasing=True) / counts.sum()
-    sensors = data.sizes @ [data.law.moments(steps, axis, order) for steps in data.noise] / data.sizes.sum()
-    return mean, remove_noise(residue, moments_of_sum([sensors, np.where(powers % 2, 0.0, 0.5**powers / (powers + 1))]))
+def moments_along(data: Binned, direction: Floats, order: int) -> tuple[float, Floats]:
+    """Return the mean of `direction @ w`, with w in cells, and its central moments 0 to `order`."""
+    counts, powers = data.pooled.sum(axis=0), np.arange(order + 1)
+    values = np.concatenate([np.argwhere(counts) + 0.5, data.off_grid[0]]) @ direction
+    weights = np.concatenate([counts[counts > 0], data.off_grid[1]])
+    mean = np.average(values, weights=weights)
+    residue = np.average(np.vander(values - mean, order + 1, increasing=True), axis=0, weights=weights)
+    sensors = np.average([data.law.moments(steps, direction, order) for steps in data.noise], axis=0, weights=data.steps)
+    cell = [np.where(powers % 2, 0.0, (width / 2) ** powers / (powers + 1)) for width in direction]  # Sheppard
+    with np.errstate(invalid="ignore"):
+        return float(mean), remove_noise(residue, moments_of_sum([sensors, *cell]))
 
 
 def remove_noise(residue: Floats, noise: Floats) -> Floats:

@@ -1,0 +1,114 @@
+"""The Gaussian-mixture density."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.jit import Complexes, Floats, frozen
+from .._linalg import mixture_moments
+from .._noise.law import normal_moments
+from .._noise.mixture import GaussianMixture
+from .base import Density
+
+
+class MixtureDensity(Density):
+    """A sum of K Gaussians with `weights` `(K,)`, `means` `(K, ndim)` and `covs` `(K, ndim, ndim)`."""
+
+    def __init__(self, weights: ArrayLike, means: ArrayLike, covs: ArrayLike) -> None:
+        checked = GaussianMixture(weights, means, covs)
+        if checked.covs.ndim != 3:
+            raise ValueError(f"covs must hold one matrix per weight, not have shape {checked.covs.shape}.")
+        self._weights, self._means, self._covs = frozen(weights), checked.means, checked.covs
+        try:
+            self._lower = np.linalg.cholesky(self._covs)
+        except np.linalg.LinAlgError:
+            raise ValueError("A density needs positive definite covs, and one of these is singular.") from None
+
+    @property
+    def weights(self) -> Floats:
+        """The components' probabilities."""
+        return self._weights
+
+    @property
+    def means(self) -> Floats:
+        """The components' means."""
+        return self._means
+
+    @property
+    def covs(self) -> Floats:
+        """The components' covariances."""
+        return self._covs
+
+    @property
+    def ndim(self) -> int:
+        return int(self._means.shape[1])
+
+    def __repr__(self) -> str:
+        return f"<MixtureDensity of {len(self._weights)} component(s), mean {self.mean()}>"
+
+    def mean(self) -> Floats:
+        return self._weights @ self._means
+
+    def cov(self) -> Floats:
+        return mixture_moments(self._weights, self._means, self._covs)[1]
+
+    def _log_terms(self, points: Floats) -> Floats:
+        """Return the log of each component's weighted density, `(K, m)`."""
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            white = np.einsum("kab,kmb->kam", np.linalg.inv(self._lower), points - self._means[:, None])
+            scales = np.log(self._weights) - np.log(np.diagonal(self._lower, axis1=1, axis2=2)).sum(axis=1)
+            return scales[:, None] - 0.5 * ((white**2).sum(axis=1) + self.ndim * np.log(2 * np.pi))
+
+    def _logpdf(self, points: Floats) -> Floats:
+        with np.errstate(invalid="ignore"):
+            values = np.logaddexp.reduce(self._log_terms(points))
+        return np.where(np.isinf(points).any(axis=1), -np.inf, values)
+
+    def _pdf(self, points: Floats) -> Floats:
+        return np.exp(self._logpdf(points))
+
+    def _on_lattice(self, axes: list[Floats]) -> Floats:
+        """Return the density at every combination of the axes' values."""
+        total = np.zeros([axis.size for axis in axes])
+        for weight, mean, cov in zip(self._weights, self._means, self._covs, strict=True):
+            x, precision = np.ix_(*(axis - centre for axis, centre in zip(axes, mean, strict=True))), np.linalg.inv(cov)
+            form = sum((2 - (i == j)) * precision[i, j] * x[i] * x[j] for i in range(len(x)) for j in range(i + 1))
+            total += weight / np.sqrt(np.linalg.det(2 * np.pi * cov)) * np.exp(-0.5 * np.minimum(form, 1200.0))
+        return total
+
+    def _rvs(self, size: int, rng: np.random.Generator) -> Floats:
+        component = rng.choice(len(self._weights), size, p=self._weights / self._weights.sum())
+        points = rng.standard_normal((size, self.ndim))
+        for k, (mean, lower) in enumerate(zip(self._means, self._lower, strict=True)):
+            points[component == k] = mean + points[component == k] @ lower.T
+        return points
+
+    def _marginal(self, axes: list[int]) -> "MixtureDensity":
+        return MixtureDensity(self._weights, self._means[:, axes], self._covs[:, axes][:, :, axes])
+
+    def _mapped(self, matrix: Floats, offset: Floats) -> "MixtureDensity":
+        """Return the density of `matrix @ w + offset`, with the heaviest component first."""
+        order = np.argsort(-self._weights, kind="stable")
+        covs = matrix @ self._covs[order] @ matrix.T
+        return MixtureDensity(self._weights[order], self._means[order] @ matrix.T + offset, (covs + covs.swapaxes(1, 2)) / 2)
+
+    def _cf(self, t: Floats) -> Complexes:
+        return np.exp(1j * t @ self._means.T - 0.5 * np.einsum("ma,kab,mb->mk", t, self._covs, t)) @ self._weights
+
+    def _cdf(self, points: Floats) -> Floats:
+        from scipy.special import ndtr
+
+        return ndtr((points[:, None] - self._means[:, 0]) / self._lower[:, 0, 0]) @ self._weights
+
+    def _ppf(self, q: Floats) -> Floats:
+        from scipy.special import ndtri
+
+        each = self._means[:, 0] + ndtri(q)[:, None] * self._lower[:, 0, 0]
+        low, high = each.min(axis=1), each.max(axis=1)
+        for _ in range(64):  # bisection between the components' own quantiles
+            middle = 0.5 * (low + high)
+            short = self._cdf(middle) < q
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return high
+
+    def _moment(self, order: int, about: float) -> float:
+        return float(self._weights @ normal_moments(self._means[:, 0] - about, self._covs[:, 0, 0], order)[:, order])

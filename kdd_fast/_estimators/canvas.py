@@ -1,0 +1,77 @@
+"""The grid that likelihood fits are drawn on, and the support that bounds it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._core.jit import Floats
+from .._density.grid import GridDensity
+from .._grid import Grid
+
+_CELLS = {1: (4096, 16384), 2: (320, 512), 3: (96, 96)}  # fewest and most per axis
+
+
+def bounds_in_cells(grid: Grid, support: Floats | None) -> Floats:
+    """Return the support as `(d, 2)` in the grid's cells, infinite where it is open or beyond the grid."""
+    if support is None:
+        return np.tile([-np.inf, np.inf], (grid.ndim, 1))
+    if grid._sheared:
+        raise ValueError("support= needs a grid without a basis.")
+    bounds, size = (support - grid.lower[:, None]) / grid._step[:, None], np.array(grid.shape)
+    if (np.minimum(bounds[:, 1], size) - np.maximum(bounds[:, 0], 0) < 2).any():
+        raise ValueError(
+            f"The support {support.tolist()} holds less than two cells of the grid, which runs from "
+            f"{grid.lower.tolist()} to {grid.upper.tolist()} around the residues. Check the support and its units."
+        )
+    return np.where(np.column_stack([bounds[:, 0] > 0, bounds[:, 1] < size]), bounds, [-np.inf, np.inf])
+
+
+def outer(factors: list[Floats]) -> Floats:
+    product = factors[0]
+    for factor in factors[1:]:
+        product = np.multiply.outer(product, factor)
+    return product
+
+
+def cells_within(shape: tuple[int, ...], bounds: Floats) -> Floats:
+    """Return 1 for the cells that lie wholly within the bounds, else 0."""
+    if np.isinf(bounds).all():
+        return np.ones(shape)
+    return outer([1.0 * ((np.arange(n) >= low - 1e-9) & (np.arange(n) + 1 <= high + 1e-9)) for n, (low, high) in zip(shape, bounds, strict=True)])
+
+
+@dataclass(frozen=True)
+class Canvas:
+    grid: Grid
+    edges: list[Floats]  # per axis, in the data's cells
+
+    @classmethod
+    def of(cls, grid: Grid, bounds: Floats, refine: bool) -> "Canvas":
+        """Cover the part of the data's grid that lies within the bounds."""
+        start, stop = np.maximum(bounds[:, 0], 0), np.minimum(bounds[:, 1], grid.shape)
+        shape = np.ceil(stop - start).astype(int)
+        if refine:
+            shape = np.clip(2 * shape, *_CELLS[grid.ndim])
+        elif np.isinf(bounds).all():
+            return cls.plain(grid)
+        return cls(grid._window(start, stop, shape), [np.linspace(*row) for row in zip(start, stop, shape + 1, strict=True)])
+
+    @classmethod
+    def plain(cls, grid: Grid) -> "Canvas":
+        return cls(grid, [np.arange(size + 1.0) for size in grid.shape])
+
+    @property
+    def centres(self) -> list[Floats]:
+        return [0.5 * (edges[1:] + edges[:-1]) for edges in self.edges]
+
+    def interpolate(self, masses: Floats) -> Floats:
+        """Return probabilities on the data's cells as probabilities on these."""
+        for axis, centres in enumerate(self.centres):
+            at = np.clip(centres - 0.5, 0, masses.shape[axis] - 1)
+            below = np.minimum(at.astype(int), masses.shape[axis] - 2)
+            share = (at - below).reshape(-1, *[1] * (masses.ndim - axis - 1))
+            masses = masses.take(below, axis) * (1 - share) + masses.take(below + 1, axis) * share
+        return masses / masses.sum()
+
+    def density(self, masses: Floats) -> GridDensity:
+        return GridDensity._of(self.grid, masses)

@@ -1,0 +1,71 @@
+"""The methods that maximise a likelihood on the grid: smooth, mixture, and auto, which weighs them and kdd."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._density.base import Density
+from .._summary.binned import Binned
+from .._summary.mdm import Mdm
+from .blend import Blend
+from .canvas import Canvas
+from .fit import Fit, Options, Tuning
+from .stage import Candidate, Stage
+
+_LEAK = 1e-3  # the most mass that a mixture may have outside the support
+
+
+@dataclass(frozen=True)
+class Refit:
+    blend: Blend
+    refine: bool
+
+    def __call__(self, data: Binned) -> Density:
+        return self.blend.refitted(data).density(self.refine)
+
+
+def _finish(blend: Blend, options: Options, parameters: dict[str, object], tuning: Tuning | None = None) -> Fit:
+    weights = {c.model.label: w for c, w in zip(blend.candidates, blend.weights, strict=True)}
+    weights |= {"kdd": blend.pilot_weight} if blend.pilot_weight else {}
+    weights = dict(sorted(weights.items(), key=lambda item: -item[1]))
+    if tuning is None:
+        scores = -np.array(list(blend.scores.values()))
+        tuning = Tuning("evidence", "candidate", np.arange(1.0, scores.size + 1), scores, 1.0)
+        (best, _), *rest = blend.scores.items()
+        reason = f"The best of {len(blend.scores)} candidate(s) is '{best}'"
+        reason += f", ahead of '{rest[0][0]}' by {abs(rest[0][1]):.1f} in log evidence" if rest else ""
+        reason += "; it is used alone." if len(weights) == 1 else "; the close ones are blended."
+        parameters = {"weights": weights, "scores": blend.scores, "reason": reason, **parameters}
+    masses = blend.masses(Canvas.plain(blend.stage.data.grid))
+    return Fit(blend.density(options.refine), parameters, tuning, masses, Refit(blend, options.refine))
+
+
+def smooth(data: Binned, mdm: Mdm, options: Options) -> Fit:
+    stage = Stage.of(data, mdm.positive_cov(data.grid), options.support)
+    blend = Blend.of(stage, stage.splines(), with_pilot=False)
+    best = blend.candidates[int(np.argmax(blend.weights))].solution
+    return _finish(blend, options, {"penalty": best.strength, "degrees_of_freedom": best.freedom})
+
+
+def mixture(data: Binned, mdm: Mdm, options: Options) -> Fit:
+    stage = Stage.of(data, mdm.positive_cov(data.grid), None)
+    candidates = stage.mixtures(mdm.unseen_cov(data.grid))
+    scores = np.array([candidate.score for candidate in candidates])
+    best = int(scores.argmax())
+    tuning = Tuning("evidence", "components", np.arange(1.0, scores.size + 1), scores[best] - scores, best + 1.0)
+    return _finish(Blend(stage, [candidates[best]], [1.0]), options, {"components": best + 1}, tuning)
+
+
+def auto(data: Binned, mdm: Mdm, options: Options) -> Fit:
+    stage, unseen = Stage.of(data, mdm.positive_cov(data.grid), options.support), mdm.unseen_cov(data.grid)
+    bounded = bool(np.isfinite(stage.bounds).any())
+    # Where w cannot be seen, a spline would shrink to a spike; a mixture stops at the limit of resolution.
+    candidates = stage.splines() if bounded or not unseen.any() else []
+    rival = max((candidate.solution for candidate in candidates), key=lambda solution: solution.score, default=None)
+    candidates += [c for c in stage.mixtures(unseen, rival) if not bounded or _leak(stage, c) < _LEAK]
+    return _finish(Blend.of(stage, candidates, with_pilot=True), options, {})
+
+
+def _leak(stage: Stage, candidate: Candidate) -> float:
+    density = stage.mixture(candidate.model, candidate.solution.theta)  # type: ignore[arg-type]
+    return float(sum(1 - np.diff(density.marginal(axis).cdf(ends))[0] for axis, ends in enumerate(stage.bounds)))

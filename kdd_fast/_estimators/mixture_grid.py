@@ -1,0 +1,127 @@
+"""Gaussian mixtures fitted to the counts, in 1 to 3 dimensions.
+
+A component's parameters are its log weight, its mean, and the lower triangle of a factor L, row by row and
+with logs on the diagonal. Its covariance is L L' plus a floor. Lengths are standardised. A weak prior on
+the logs keeps components from collapsing or vanishing.
+"""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._core.jit import Floats
+from .._core.line_models import mixture_masses
+from .._linalg import symmetric_power
+from .field import Field
+from .line import Line
+from .mixture_search import Parts, Trial, grow
+from .scoring import Counts, Model, Prior, Solution, maximise
+
+
+@dataclass(frozen=True)
+class GridMixture(Model):
+    size: int
+    floor: Floats  # (d, d)
+    reach: float  # how far out a component may plausibly lie
+
+    @property
+    def label(self) -> str:
+        return f"mixture of {self.size}"
+
+    @cached_property
+    def _triangle(self) -> tuple[np.ndarray, np.ndarray]:
+        rows, columns = np.tril_indices(len(self.floor))
+        return rows, columns
+
+    @cached_property
+    def prior(self) -> Prior:  # type: ignore[override]
+        d, diagonal = len(self.floor), np.equal(*self._triangle)
+        mean = np.concatenate([np.zeros(1 + d), np.where(diagonal, -0.3, 0.0)])
+        deviations = np.concatenate([[2.0], np.full(d, self.reach), np.where(diagonal, 0.9, 0.5 * self.reach)])
+        return Prior.independent(np.tile(mean, self.size), np.tile(deviations, self.size))
+
+    def _factors(self, table: Floats) -> Floats:
+        d, (rows, columns) = len(self.floor), self._triangle
+        lower = np.zeros((self.size, d, d))
+        lower[:, rows, columns] = np.where(rows == columns, np.exp(np.clip(table[:, 1 + d :], -30, 30)), table[:, 1 + d :])
+        return lower
+
+    def parts(self, theta: Floats) -> Parts:
+        table = theta.reshape(self.size, -1)
+        weights, lower = np.exp(table[:, 0] - table[:, 0].max()), self._factors(table)
+        return Parts(weights / weights.sum(), table[:, 1 : 1 + len(self.floor)], lower @ lower.swapaxes(1, 2) + self.floor)
+
+    def theta(self, parts: Parts) -> Floats:
+        rows, columns = self._triangle
+        entries = np.linalg.cholesky(symmetric_power(parts.covs - self.floor, 1.0, 1e-4))[:, rows, columns]
+        entries[:, rows == columns] = np.log(entries[:, rows == columns])
+        logs = np.log(np.maximum(parts.weights, 1e-12))
+        return np.column_stack([logs - logs.mean(), parts.means, entries]).ravel()
+
+    @abstractmethod
+    def resized(self, size: int) -> "GridMixture": ...
+
+
+@dataclass(frozen=True)
+class LineMixture(GridMixture):
+    line: Line
+
+    def resized(self, size: int) -> "LineMixture":
+        return LineMixture(size, self.floor, self.reach, self.line)
+
+    def predict(self, theta: Floats) -> Floats:
+        return self.line.predict(mixture_masses(theta, self.line.edges, self.floor[0, 0]))
+
+
+@dataclass(frozen=True)
+class FieldMixture(GridMixture):
+    field: Field
+
+    def resized(self, size: int) -> "FieldMixture":
+        return FieldMixture(size, self.floor, self.reach, self.field)
+
+    def _terms(self, parts: Parts) -> np.ndarray:
+        t = self.field.frequencies
+        exponents = -0.5 * (np.einsum("kab,bf->kaf", parts.covs, t) * t).sum(axis=1) - 1j * np.einsum("ka,af->kf", parts.means, t)
+        return parts.weights[:, None] * np.exp(exponents)
+
+    def expected(self, theta: Floats) -> Floats:
+        return self.field.from_transforms(self._terms(self.parts(theta)).sum(axis=0, keepdims=True))[0]
+
+    def predict(self, theta: Floats) -> Floats:
+        parts, t, (rows, columns) = self.parts(theta), self.field.frequencies, self._triangle
+        terms, lower = self._terms(parts), self._factors(theta.reshape(self.size, -1))
+        out = np.empty((1 + theta.size, t.shape[1]), complex)
+        out[0] = terms.sum(axis=0)
+        table = out[1:].reshape(self.size, -1, t.shape[1])
+        table[:, 0] = terms - parts.weights[:, None] * out[0]
+        table[:, 1 : 1 + len(t)] = -1j * terms[:, None] * t
+        # d(t'L L't / 2) / dL_ij = t_i (L't)_j
+        chain = np.where(rows == columns, lower[:, rows, columns], 1.0)[:, :, None]
+        table[:, 1 + len(t) :] = terms[:, None] * (-chain * t[rows] * np.einsum("kaj,af->kjf", lower, t)[:, columns])
+        return self.field.from_transforms(out)
+
+
+def search(single: GridMixture, counts: Counts, points: Floats, masses: Floats, rival: Solution | None) -> list[Trial]:
+    """Fit mixtures of growing size. Each trial's state is its model and solution."""
+
+    def improve(start: Parts | Trial, steps: int | None) -> Trial:
+        if isinstance(start, Trial):
+            model, theta = start.state[0], start.state[1].theta
+        else:
+            model = single.resized(len(start.weights))
+            theta = model.theta(start)
+        solution = maximise(model, counts, theta, steps=steps or 60)
+        return Trial(model.parts(solution.theta), solution.objective, solution.score, (model, solution))
+
+    def hopeless(trial: Trial) -> bool:
+        """Say whether a larger mixture would lose to the rival, even with a somewhat better likelihood."""
+        own = trial.state[1]
+        gap = np.inf if rival is None else rival.log_likelihood - own.log_likelihood
+        return rival is not None and gap > 0 and own.score + gap < rival.score - 12
+
+    mean = masses @ points
+    cov = np.einsum("m,ma,mb->ab", masses, points - mean, points - mean) + single.floor
+    return grow(Parts(np.ones(1), mean[None], cov[None]), improve, points, masses, hopeless)

@@ -1,0 +1,156 @@
+"""The data as the likelihood estimators see them, and the candidates fitted to them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._core import fft
+from .._core.jit import Floats
+from .._core.line_models import mixture_masses
+from .._density.base import Density
+from .._density.mixture import MixtureDensity
+from .._grid import Grid
+from .._summary.binned import Binned
+from . import kdd, mixture_grid, spline_line
+from .canvas import Canvas, bounds_in_cells
+from .field import Field
+from .line import Line, quantiles
+from .mixture_grid import FieldMixture, GridMixture, LineMixture
+from .scoring import Counts, Solution, maximise
+from .spectrum import Spectrum, copies
+from .spline_field import FieldSpline
+from .spline_line import LineSpline
+
+AnyModel = LineSpline | FieldSpline | GridMixture
+
+_KDD_COST = 3.5  # per degree of freedom: about what `Solution.score` charges a typical fit
+_FIELD_SPLINES = {2: (10, 14, 24), 3: (5, 6, 6)}  # per axis: on marginals; plain, fewest and most
+
+
+@dataclass(frozen=True)
+class Candidate:
+    model: AnyModel
+    solution: Solution
+    score: float
+
+    @property
+    def is_mixture(self) -> bool:
+        return isinstance(self.model, GridMixture)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The data as the likelihood fits see them. `pilot` is the kdd estimate, which sizes and starts them."""
+
+    data: Binned
+    pilot: kdd.Refit
+    pilot_masses: Floats
+    passed: Floats  # the share of each frequency that the pilot kept
+    bounds: Floats  # the support, in cells
+
+    @classmethod
+    def of(cls, data: Binned, cov: Floats, support: Floats | None) -> "Stage":
+        """`cov` is roughly w's covariance, in cells."""
+        return cls._of(data, cov, bounds_in_cells(data.grid, support))
+
+    @classmethod
+    def _of(cls, data: Binned, cov: Floats, bounds: Floats) -> "Stage":
+        spectrum = Spectrum.of(data)
+        pilot = kdd.held_out(spectrum, cov, bounds)
+        return cls(data, pilot, pilot.masses(spectrum), spectrum.seen / pilot.curvature(spectrum), bounds)
+
+    @cached_property
+    def view(self) -> Line | Field:
+        if self.data.grid.ndim == 1:
+            return Line.of(self.data, self.pilot_masses)
+        return Field.of(self.data, self.pilot_masses, self.passed)
+
+    @cached_property
+    def counts(self) -> Counts:
+        return self.view.counts(self.data)
+
+    @cached_property
+    def freedom(self) -> float:
+        return float((self.passed * copies(self.data.grid.shape)).sum())
+
+    @property
+    def pilot_score(self) -> float:
+        view, masses = self.view, self.pilot_masses
+        expected = view.expected(masses) if isinstance(view, Line) else view.from_masses(view.merged(masses)[None], True)[0]
+        return self.counts.log_likelihood(expected) - _KDD_COST * self.freedom * float((masses > 0).mean())
+
+    def mixtures(self, unseen: Floats, rival: Solution | None = None) -> list[Candidate]:
+        """Fit mixtures of growing size, while they can still catch the rival.
+
+        `unseen` is the least covariance of a component, in cells.
+        """
+        view, d = self.view, self.data.grid.ndim
+        if isinstance(view, Line):
+            masses, points = np.add.reduceat(self.pilot_masses, view.cuts[:-1]), 0.5 * (view.edges[1:] + view.edges[:-1])[:, None]
+            single: GridMixture = LineMixture(1, (unseen + 0.25) / view.scale**2, 2.0, view)
+        else:
+            masses, points = view.merged(self.pilot_masses).ravel(), np.stack(np.meshgrid(*view.axes(), indexing="ij"), -1).reshape(-1, d)
+            # With the noise, a component must span a merged cell, or its transform would be cut short.
+            noise = np.min([self.data.law.covariances(steps).mean(axis=0).diagonal() for steps in self.data.noise], axis=0)
+            floor = unseen + np.diag(np.maximum(0.3 * view.factor**2 - noise, 0.25))
+            single = FieldMixture(1, floor / np.outer(view.scale, view.scale), 2.0, view)
+        keep = masses > 1e-9
+        single = replace(single, reach=max(2.0, float(np.abs(points[masses > 1e-4]).max()) / 3))
+        trials = mixture_grid.search(single, self.counts, points[keep], masses[keep], rival)
+        return [Candidate(*trial.state, trial.evidence) for trial in trials]  # type: ignore[call-arg, misc]
+
+    def splines(self) -> list[Candidate]:
+        view = self.view
+        blurred = self.data.pooled.sum(axis=0) + 10 / self.data.grid._size
+        blurred /= blurred.sum()
+        if isinstance(view, Field):
+            return self._field_splines(view, view.merged(blurred))
+        tips = view.standardise(quantiles(self.pilot_masses, np.array([0.004, 0.996])))
+        start = np.add.reduceat(blurred, view.cuts[:-1])
+        found = spline_line.search(view, self.counts, start, tips, self.freedom, view.standardise(self.bounds[0]))
+        return [Candidate(model, solution, solution.score - model.surprise(solution.theta)) for model, solution in found]
+
+    def _field_splines(self, view: Field, blurred: Floats) -> list[Candidate]:
+        flat, marginals, cost = [], [], 0.0
+        for axis, size in enumerate(self.data.grid.shape):
+            ends = np.clip(self.bounds[axis], 0, size)
+            flat.append((ends, ends))
+            stage = self._marginal(axis)
+            best = max(stage.splines(), key=lambda candidate: candidate.score)
+            canvas = Canvas.of(stage.data.grid, stage.bounds, refine=True)
+            marginals.append((canvas.edges[0], np.concatenate([[0.0], np.cumsum(stage.draw(best.model, best.solution.theta, canvas))])))
+            cost += best.solution.log_likelihood - best.score
+        on_marginals, fewest, most = _FIELD_SPLINES[len(flat)]
+        count = int(np.clip(1.5 * self.freedom ** (1 / len(flat)), fewest, most))
+        found = []
+        for model in FieldSpline(view, on_marginals, marginals, True), FieldSpline(view, count, flat, False):
+            theta = model.prior.mean if model.from_marginals else model.start(blurred)
+            solution = maximise(model, self.counts, theta, 30.0 if model.from_marginals else 1.0, tune=True, steps=30, tolerance=0.3)
+            found.append(Candidate(model, solution, solution.score - cost * model.from_marginals))
+        return found
+
+    def _marginal(self, axis: int) -> "Stage":
+        data, d = self.data, self.data.grid.ndim
+        others, size = tuple(i for i in range(d) if i != axis), data.grid.shape[axis]
+        transfer = data.transfer[(slice(None), *(slice(size // 2 + 1) if i == axis else 0 for i in range(d)))]
+        counts = data.counts.sum(axis=tuple(i + 2 for i in others))
+        line = replace(data, grid=Grid(0, size, size), counts=counts, transfer=transfer, noise=[])
+        return self._of(line, np.array([[np.atleast_1d(self.view.scale)[axis] ** 2]]), self.bounds[[axis]])
+
+    def mixture(self, model: GridMixture, theta: Floats) -> MixtureDensity:
+        """Return a mixture in the data's cells."""
+        return MixtureDensity(*model.parts(theta))._mapped(np.diag(np.atleast_1d(self.view.scale)), np.atleast_1d(self.view.centre))
+
+    def draw(self, model: AnyModel, theta: Floats, canvas: Canvas) -> Floats:
+        """Return a model's probabilities of the canvas's cells."""
+        if isinstance(model, FieldSpline):
+            return model.masses(theta, canvas.edges)
+        if isinstance(model, LineSpline):
+            return model.masses(theta, model.line.standardise(canvas.edges[0]))
+        if isinstance(model, LineMixture):
+            masses = mixture_masses(theta, model.line.standardise(canvas.edges[0]), model.floor[0, 0])[0]
+        else:
+            masses = self.mixture(model, theta)._on_lattice(canvas.centres)
+        return masses / masses.sum()
