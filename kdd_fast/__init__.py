@@ -8,20 +8,20 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
-    from ._density.mixture import MixtureDensity as MixtureDensity
-    from ._estimators.family import FamilyFit as FamilyFit
-    from ._estimators.family import FamilyRanking as FamilyRanking
-    from ._intervals import Band as Band
-    from ._intervals import Intervals as Intervals
     from ._density.base import Density as Density
     from ._density.grid import GridDensity as GridDensity
+    from ._density.mixture import MixtureDensity as MixtureDensity
     from ._diagnostics import Diagnostic as Diagnostic
     from ._estimate import Estimate as Estimate
     from ._estimate import KddWarning as KddWarning
+    from ._estimators.family import FamilyFit as FamilyFit
+    from ._estimators.family import FamilyRanking as FamilyRanking
     from ._estimators.fit import Tuning as Tuning
     from ._grid import Grid as Grid
     from ._identify import deconvolve as deconvolve
     from ._identify import identify as identify
+    from ._intervals import Band as Band
+    from ._intervals import Intervals as Intervals
     from ._model import LinearModel as LinearModel
     from ._noise.empirical import Empirical as Empirical
     from ._noise.mixture import Gaussian as Gaussian

@@ -14,7 +14,7 @@ _CHECKED_ENTRIES = 2**18  # converted at a time
 def numeric(name: str, value: Any) -> NDArray[Any]:
     """Return `value` as an array of real numbers. An array keeps its type and is not copied."""
     if isinstance(value, np.ma.MaskedArray):
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     try:
         array = np.asarray(value)
         if array.dtype == object:

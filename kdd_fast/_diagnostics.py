@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from ._core import fft
 from ._core import moment_tests as stat
 from ._core.jit import Floats
 from ._summary.binned import Binned
@@ -55,17 +54,26 @@ def _visible(summary: Summary, mdm: Mdm) -> Diagnostic:
     if count := hidden(observed):  # heavy tails of w itself are no reason for doubt: only the sensors' are
         strata = summary.strata.values()
         noise = [stratum.noise(summary.law, np.ones(d)) for stratum in strata]
-        moments = np.average([[summary.law.moments(s, axis, 4) for axis in np.eye(d)] for s in noise], 0, [s.steps for s in strata])
+        moments = np.average(
+            [[summary.law.moments(s, axis, 4) for axis in np.eye(d)] for s in noise], 0, [s.steps for s in strata]
+        )
         count = hidden(float(np.fmin(observed, (moments[:, 4] / np.maximum(moments[:, 2] ** 2, 1e-300)).max())))
     if not count:
-        return Diagnostic(True, shares[0], f"The process noise makes up {shares[0]:.0%} of the residues' variance" + " or more." * (d > 1) + "." * (d == 1))
+        return Diagnostic(
+            True,
+            shares[0],
+            f"The process noise makes up {shares[0]:.0%} of the residues' variance"
+            + " or more." * (d > 1)
+            + "." * (d == 1),
+        )
     where = "" if count == d else f" in {count} of its {d} directions"
     return Diagnostic(
         False,
         shares[0],
-        f"The process noise is too small to see{where}: the stated sensor noise explains all of the residues' variance, "
-        f"or too nearly all ({1 - shares[0]:.0%} of it). Do not trust the density{' there' if where else ''}: its width is "
-        "only the limit of resolution. Check that R is not overstated, or use a longer log or a longer step.",
+        f"The process noise is too small to see{where}: the stated sensor noise explains all of the residues' "
+        f"variance, or too nearly all ({1 - shares[0]:.0%} of it). Do not trust the "
+        f"density{' there' if where else ''}: its width is only the limit of resolution. Check that R is not "
+        "overstated, or use a longer log or a longer step.",
     )
 
 
@@ -105,15 +113,22 @@ def _sensor(mdm: Mdm, white: bool) -> Diagnostic:
     column = mdm.table[:, axis].tolist()
     ratio = column[stat.SENSOR_RATIO]
     if abs(ratio - 1) < 0.05 or abs(column[stat.SENSOR_T]) < _limit(len(mdm.centre), column[stat.SEGMENTS_USED] - 1):
-        return Diagnostic(True, ratio, f"The residues' lag-1 covariance is {ratio:.2f} times what R predicts, which is within chance.")
+        return Diagnostic(
+            True, ratio, f"The residues' lag-1 covariance is {ratio:.2f} times what R predicts, which is within chance."
+        )
     verdict = "The sensor sigmas look too small" if ratio > 1 else "The sensor sigmas look too large"
     if ratio > 0:
         verdict += f" (the data suggest {ratio**0.5:.2g} times the stated ones)"
     return Diagnostic(
         False,
         ratio,
-        f"The stated R disagrees with the data{where}: the residues' lag-1 covariance is {ratio:.2f} times what it predicts. "
-        + (f"{verdict}, which makes the density too {'wide' if ratio > 1 else 'narrow'}. " if white or ratio > 1 else "")
+        f"The stated R disagrees with the data{where}: the residues' lag-1 covariance is {ratio:.2f} times what it "
+        "predicts. "
+        + (
+            f"{verdict}, which makes the density too {'wide' if ratio > 1 else 'narrow'}. "
+            if white or ratio > 1
+            else ""
+        )
         + ("" if white else "Coloured process noise has the same effect. ")
         + "Check the sensor's noise, or estimate it with kdd.estimate_noise.",
     )
@@ -121,9 +136,13 @@ def _sensor(mdm: Mdm, white: bool) -> Diagnostic:
 
 def _steady(mdm: Mdm) -> Diagnostic:
     limit, worst = _limit(2 * stat.GROUPS * len(mdm.centre)), (False, 0.0, 0.0, "")
-    for axis, (column, variance) in enumerate(zip(mdm.table.T.tolist(), mdm.positive_cov(mdm.grid).diagonal().tolist(), strict=True)):
+    for axis, (column, variance) in enumerate(
+        zip(mdm.table.T.tolist(), mdm.positive_cov(mdm.grid).diagonal().tolist(), strict=True)
+    ):
         shifts = column[stat.MEAN_SHIFT] / variance**0.5, column[stat.VARIANCE_SHIFT] / variance
-        for shift, z, what in zip(shifts, (column[stat.MEAN_Z], column[stat.VARIANCE_Z]), ("mean", "variance"), strict=True):
+        for shift, z, what in zip(
+            shifts, (column[stat.MEAN_Z], column[stat.VARIANCE_Z]), ("mean", "variance"), strict=True
+        ):
             name = what + (f" along axis {axis}" if len(mdm.centre) > 1 else "")
             worst = max(worst, (abs(z) > limit and abs(shift) > 0.1, abs(z), shift, name))
     drifts, _, shift, name = worst
@@ -142,8 +161,7 @@ def _steady(mdm: Mdm) -> Diagnostic:
 def misfit(data: Binned, masses: Floats) -> float:
     """Return the largest gap between the residues' distribution function and the predicted one, on any axis."""
     d, count = data.grid.ndim, data.sizes.sum()
-    transfer = (data.sizes @ data.transfer.reshape(len(data.sizes), -1)).reshape(data.transfer.shape[1:])
-    gap = fft.inverse(fft.forward(masses, d) * transfer, data.grid.shape) - data.pooled.sum(axis=0)
+    gap = data.predicted(masses) - data.pooled.sum(axis=0)
     return max(float(np.abs(_along(gap, axis).cumsum()).max()) for axis in range(d)) / count
 
 
@@ -154,12 +172,14 @@ def _along(values: Floats, axis: int) -> Floats:
 def check_fit(distance: float, count: float) -> Diagnostic:
     figure = f"their distribution functions differ by up to {distance:.3f}"
     if distance <= 0.01 + 2 / count**0.5:
-        return Diagnostic(True, distance, f"The estimate, convolved with the sensor noise, fits the residues: {figure}.")
+        return Diagnostic(
+            True, distance, f"The estimate, convolved with the sensor noise, fits the residues: {figure}."
+        )
     return Diagnostic(
         False,
         distance,
-        f"The estimate, convolved with the sensor noise, does not fit the residues: {figure}. Check the size and shape of "
-        "the sensor noise and any settings that you fixed, or try another method.",
+        f"The estimate, convolved with the sensor noise, does not fit the residues: {figure}. Check the size and shape "
+        "of the sensor noise and any settings that you fixed, or try another method.",
     )
 
 
@@ -186,8 +206,8 @@ def _cells(data: Binned) -> Diagnostic:
     return Diagnostic(
         False,
         share,
-        f"One cell of an axis holds {share:.0%} of the residues: the grid is too coarse for them, or the log is quantised "
-        "or stuck. Give a finer grid=, or state the quantisation as uniform sensor noise.",
+        f"One cell of an axis holds {share:.0%} of the residues: the grid is too coarse for them, or the log is "
+        "quantised or stuck. Give a finer grid=, or state the quantisation as uniform sensor noise.",
     )
 
 
@@ -195,13 +215,15 @@ def _outliers(summary: Summary, mdm: Mdm) -> Diagnostic:
     far = summary.outliers
     if not far.count:
         return Diagnostic(True, 0, "No residue is far outside the range of the others.")
-    steps = ", ".join(f"{step:,}" for step in far.steps).replace(", ", "; ") + ("; ..." if far.count > len(far.steps) else "")
+    steps = ", ".join(f"{step:,}" for step in far.steps).replace(", ", "; ") + (
+        "; ..." if far.count > len(far.steps) else ""
+    )
     return Diagnostic(
         False,
         far.count,
         f"{far.count:,} residue(s) are outliers, far outside the range of the others, at step {steps}. They are "
-        f"{'left out of' if mdm.left_out else 'too many to be left out of'} the mean and covariance. If they come from bad "
-        "readings, mark those as missing (NaN).",
+        f"{'left out of' if mdm.left_out else 'too many to be left out of'} the mean and covariance. If they come from "
+        "bad readings, mark those as missing (NaN).",
     )
 
 

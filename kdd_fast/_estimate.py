@@ -65,10 +65,14 @@ class Estimate:
         if self._evidence is None:
             raise ValueError(f"{purpose} needs the log's summary, which a loaded result does not hold. Identify again.")
         if scalar and self.density.ndim != 1:
-            raise ValueError(f"{purpose} needs a 1-D estimate, and this has {self.density.ndim}. Identify with components=.")
+            raise ValueError(
+                f"{purpose} needs a 1-D estimate, and this has {self.density.ndim}. Identify with components=."
+            )
         return self._evidence
 
-    def intervals(self, level: float = 0.95, *, replicates: int = 100, rng: np.random.Generator | int | None = 0) -> Intervals:
+    def intervals(
+        self, level: float = 0.95, *, replicates: int = 100, rng: np.random.Generator | int | None = 0
+    ) -> Intervals:
         """Return block-bootstrap intervals, by fitting the same estimator to resampled folds of the log."""
         if not 0 < level < 1:
             raise ValueError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
@@ -101,5 +105,7 @@ class Estimate:
         data = self._data("method_of_moments", scalar=True)
         moments = data.central_moments(0, baselines.moments_needed(family, fixed))
         if isinstance(family, int | np.integer):
-            return baselines.match_gaussian_sum(*moments, int(family), data.mdm.in_units(data.mdm.residue_cov)[0, 0], data.mdm.count)
+            return baselines.match_gaussian_sum(
+                *moments, int(family), data.mdm.in_units(data.mdm.residue_cov)[0, 0], data.mdm.count
+            )
         return baselines.match_family(*moments, family, fixed)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ._core.jit import Floats
 from ._density.base import Density
+from ._density.grid import GridDensity
 from ._estimators.line import Line
 from ._estimators.mixture_residues import FOLDS, Sample
 from ._estimators.scoring import Counts
@@ -24,6 +25,28 @@ class Evidence:
     data: Binned | Sample
     mdm: Mdm
     refit: Callable[[Any], Density]
+    masses: Floats | None  # see `Fit.masses`
+
+    def residue_fit(self, density: Density, axis: int) -> tuple[Floats, Floats, Floats]:
+        """Return bin edges along one axis of w, and the residues' observed and predicted densities on them."""
+        if isinstance(self.data, Sample):
+            observed, predicted = (
+                self.data.matrix[axis] @ x.T + self.data.offset[axis] for x in self.data.with_simulated(density)
+            )
+            edges = np.linspace(np.quantile(observed, 0.0005), np.quantile(observed, 0.9995), 61)
+            found = [
+                np.histogram(values, edges)[0] / (values.size * np.diff(edges)) for values in (observed, predicted)
+            ]
+            return edges, found[0], found[1]
+        assert self.masses is not None
+        counts = self.data.pooled.sum(axis=0), np.maximum(self.data.predicted(self.masses), 0.0)
+        seen, expected = (GridDensity(self.data.grid, values).marginal(axis) for values in counts)
+        assert isinstance(seen, GridDensity)
+        step = seen.grid._step[0]
+        first, last = np.round((seen.ppf([0.0001, 0.9999]) - seen.grid.lower[0]) / step)
+        merged = max((last - first) // np.clip(self.data.total**0.4, 12, 120), 1)
+        edges = seen.grid.lower[0] + step * np.arange(first - merged, last + 2 * merged, merged)
+        return edges, np.diff(seen.cdf(edges)) / np.diff(edges), np.diff(expected.cdf(edges)) / np.diff(edges)
 
     def intervals(self, density: Density, level: float, replicates: int, rng: np.random.Generator) -> Intervals:
         folds = self.data.counts.shape[1] if isinstance(self.data, Binned) else FOLDS

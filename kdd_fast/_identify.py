@@ -66,7 +66,9 @@ def identify(
         ValueError: The input is wrong; the message says how and where.
     """
     log = Log.of_model(model, z, noise, u, components, weighted=method != "paper")
-    return _run(log, method, Options.checked(log.ndim, bandwidth, eps, kernel, criterion, support), grid, threads, max_memory)
+    return _run(
+        log, method, Options.checked(log.ndim, bandwidth, eps, kernel, criterion, support), grid, threads, max_memory
+    )
 
 
 def deconvolve(
@@ -89,4 +91,6 @@ def deconvolve(
     The other arguments are those of `identify`.
     """
     log = Log.of_samples(samples, noise, components)
-    return _run(log, method, Options.checked(log.ndim, bandwidth, eps, kernel, criterion, support), grid, threads, max_memory)
+    return _run(
+        log, method, Options.checked(log.ndim, bandwidth, eps, kernel, criterion, support), grid, threads, max_memory
+    )

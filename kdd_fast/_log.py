@@ -48,7 +48,9 @@ def _columns(name: str, value: ArrayLike, width: int, owner: str) -> NDArray[Any
 def inputs_of(model: LinearModel, u: ArrayLike | None) -> NDArray[Any]:
     """Return the input as `(T or 1, n_u, 1)`."""
     if (u is None) != (model.G is None):
-        raise ValueError("u is given, but the model has no G." if model.G is None else "The model has G, so u is needed.")
+        raise ValueError(
+            "u is given, but the model has no G." if model.G is None else "The model has G, so u is needed."
+        )
     if u is None:
         return np.empty((1, 0, 1))
     array = numeric("u", u)
@@ -102,7 +104,13 @@ class Log:
 
     @classmethod
     def of_model(
-        cls, model: LinearModel, z: ArrayLike, noise: Noise, u: ArrayLike | None, components: ArrayLike | None, weighted: bool
+        cls,
+        model: LinearModel,
+        z: ArrayLike,
+        noise: Noise,
+        u: ArrayLike | None,
+        components: ArrayLike | None,
+        weighted: bool,
     ) -> "Log":
         if not isinstance(model, LinearModel):
             raise ValueError(f"model must be a kdd.LinearModel, not {type(model).__name__}.")
@@ -162,8 +170,10 @@ class Log:
         """Return the recipe for the residues `matrix @ r - offset`."""
         output = np.zeros((self.ndim, self.n_w))
         output[:, self.components] = matrix
-        noise = (frozen(array) for array in (self.law.weights, self.law.spread, self.law.mean))
-        return Recipe(*noise, self._metric, self.weighted, output, np.array(offset), self.taps, self.drives)  # type: ignore[call-arg]
+        weights, spread, mean = (frozen(array) for array in (self.law.weights, self.law.spread, self.law.mean))
+        return Recipe(
+            weights, spread, mean, self._metric, self.weighted, output, np.array(offset), self.taps, self.drives
+        )
 
     def _rows(self, parts: list[NDArray[Any]]) -> Rows:
         covs = frozen(parts[-1])
@@ -180,7 +190,9 @@ class Log:
         """Return the residues with these numbers."""
         steps, m, d = self._windows(indices), len(indices), self.ndim
         rows = self._rows([a if len(a) == 1 else _take(a, steps) for a in self.arrays])
-        out = Residues(np.empty((m, d)), np.empty((m, d, d)), np.empty((m, self.window, d, self.n_z)), np.empty(m, np.int64))
+        out = Residues(
+            np.empty((m, d)), np.empty((m, d, d)), np.empty((m, self.window, d, self.n_z)), np.empty(m, np.int64)
+        )
         emit(rows, recipe, self.window, out.values, out.covs, out.taps, out.status)
         if m and out.status.max() == FAULT:
             self._explain_first_fault(recipe, int(indices[out.status == FAULT].min()))
@@ -197,7 +209,15 @@ class Log:
         for start in range(0, known + 1, 2**14):
             m, d = min(2**14, known + 1 - start), self.ndim
             status = np.empty(m, np.int64)
-            emit(self.rows(start, start + m), recipe, 1, np.empty((m, d)), np.empty((m, d, d)), np.empty((m, 0, d, 0)), status)
+            emit(
+                self.rows(start, start + m),
+                recipe,
+                1,
+                np.empty((m, d)),
+                np.empty((m, d, d)),
+                np.empty((m, 0, d, 0)),
+                status,
+            )
             if status.max() == FAULT:
                 self.explain_fault(start + int(status.argmax()))
         self.explain_fault(known)
@@ -206,7 +226,9 @@ class Log:
         """Raise the error that says why this residue cannot be computed."""
         for step in range(index, index + self.window):
             at, between = f"at step {self.first_step + step:,}", step < index + self.window - 1
-            row = {name: np.asarray(a[min(step, len(a) - 1)], float) for name, a in zip(_NAMES, self.arrays, strict=True)}
+            row = {
+                name: np.asarray(a[min(step, len(a) - 1)], float) for name, a in zip(_NAMES, self.arrays, strict=True)
+            }
             seen = ~np.isnan(row["z"][:, 0])
             row |= {"z": row["z"][seen], "H": row["H"][seen], "cov": row["cov"][:, seen][:, :, seen]}
             for name, value in row.items():
@@ -219,8 +241,14 @@ class Log:
             if not len(self.taps) and seen.all() and (rank := _rank(row["H"], self._metric[: self.n_z])) < self.n_x:
                 remedy = " Mark that step's measurement as missing (NaN)." if len(self.H) > 1 else ""
                 raise ValueError(f"H has rank {rank} {at} but the state has {self.n_x} component(s).{remedy}")
-            if between and self.gain.shape[2] and (rank := _rank(row["noise_gain"], self._metric[self.n_z :])) < self.n_w:
-                raise ValueError(f"noise_gain has rank {rank} {at} but {self.n_w} column(s). It needs full column rank.")
+            if (
+                between
+                and self.gain.shape[2]
+                and (rank := _rank(row["noise_gain"], self._metric[self.n_z :])) < self.n_w
+            ):
+                raise ValueError(
+                    f"noise_gain has rank {rank} {at} but {self.n_w} column(s). It needs full column rank."
+                )
         raise ValueError(
             f"The residue at step {self.first_step + index + 1:,} cannot be computed: the numbers overflow, or H or "
             "noise_gain, weighted by the sensor noise, has nearly dependent columns."

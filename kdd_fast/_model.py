@@ -26,7 +26,7 @@ class LinearModel:
     def __init__(
         self, F: ArrayLike, H: ArrayLike, G: ArrayLike | None = None, noise_gain: ArrayLike | None = None
     ) -> None:
-        given = {"F": F, "H": H, "G": G, "noise_gain": noise_gain}
+        given: dict[str, Any] = {"F": F, "H": H, "G": G, "noise_gain": noise_gain}
         for name, value in given.items():
             absent = value is None and name in ("G", "noise_gain")
             object.__setattr__(self, name, None if absent else matrices(name, value))

@@ -19,7 +19,13 @@ from ._summary.summary import Summary
 
 GridChoice = Grid | int | tuple[int, ...] | None
 
-METHODS = {"auto": likelihood.auto, "kdd": kdd.fit, "paper": paper.fit, "smooth": likelihood.smooth, "mixture": likelihood.mixture}
+METHODS = {
+    "auto": likelihood.auto,
+    "kdd": kdd.fit,
+    "paper": paper.fit,
+    "smooth": likelihood.smooth,
+    "mixture": likelihood.mixture,
+}
 _TAKEN_BY = {
     "bandwidth": ("kdd", "paper"),
     "eps": ("kdd", "paper"),
@@ -35,14 +41,20 @@ def check_method(method: str, options: Options, d: int) -> None:
     one_of("method", method, METHODS)
     for name, methods in _TAKEN_BY.items():
         if getattr(options, name) is not None and method not in methods:
-            raise ValueError(f"{name}= does not apply to method={method!r}. Choose one of {', '.join(map(repr, methods))}.")
+            raise ValueError(
+                f"{name}= does not apply to method={method!r}. Choose one of {', '.join(map(repr, methods))}."
+            )
     gridless = method in ("auto", "mixture") and options.support is None
     if d > (most := mixture_residues.MAX_DIMENSIONS if gridless else MAX_GRID_DIMENSIONS):
         what = f"method={method!r}" + " with support=" * (options.support is not None)
-        raise ValueError(f"{what} estimates up to {most} dimensions, and this noise has {d}. Pick a marginal with components=.")
+        raise ValueError(
+            f"{what} estimates up to {most} dimensions, and this noise has {d}. Pick a marginal with components=."
+        )
 
 
-def start_summary(log: Log, method: str, options: Options, grid: GridChoice, max_memory: int, long: bool = False) -> Summary:
+def start_summary(
+    log: Log, method: str, options: Options, grid: GridChoice, max_memory: int, long: bool = False
+) -> Summary:
     """Return an empty summary with a frame that suits this log."""
     frame = choose_frame(log, grid, shear=options.support is None, long=long)
     return Summary.empty(log, frame, method == "paper" and log.window > 1, max_memory)
@@ -67,7 +79,9 @@ def _fit_on_grid(summary: Summary, method: str, options: Options) -> tuple[Binne
 
 def _fit_without_grid(summary: Summary, method: str) -> tuple[Sample, Mdm, Fit]:
     if not summary.law.has_variance:
-        raise ValueError("Above 3 dimensions the sensor noise needs a finite variance. Pick a marginal with components=.")
+        raise ValueError(
+            "Above 3 dimensions the sensor noise needs a finite variance. Pick a marginal with components=."
+        )
     mdm = Mdm.of(summary, None)
     sample = Sample.of(summary, mdm)
     fit = mixture_residues.fit(sample)
@@ -106,5 +120,5 @@ def estimate(summary: Summary, method: str, options: Options) -> Estimate:
         grid=binned.grid if binned else None,
         diagnostics=diagnostics,
         warnings=warnings,
-        _evidence=Evidence(data, mdm, fit.refit),
+        _evidence=Evidence(data, mdm, fit.refit, fit.masses),
     )

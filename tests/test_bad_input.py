@@ -49,7 +49,9 @@ CASES = {
     "H has rank 0 at step 4,812": lambda: kdd.identify(kdd.LinearModel(1, spoil(np.ones(T), 0)), Z, NOISE),
     "H has rank 0": lambda: kdd.identify(kdd.LinearModel(1, 0), Z, NOISE),
     "H has rank 1": lambda: kdd.identify(kdd.LinearModel(EYE, np.ones((2, 2))), Z2, NOISE2),
-    "noise_gain has rank 0 at step 4,812": lambda: kdd.identify(kdd.LinearModel(1, 1, None, spoil(np.ones(T), 0)), Z, NOISE),
+    "noise_gain has rank 0 at step 4,812": lambda: kdd.identify(
+        kdd.LinearModel(1, 1, None, spoil(np.ones(T), 0)), Z, NOISE
+    ),
     "positive semidefinite": lambda: kdd.Gaussian([[1, 2], [2, 1]]),
     "symmetric": lambda: kdd.Gaussian([[1, 0.5], [0, 1]]),
     "at step 4,812 is not": lambda: kdd.Gaussian(spoil(np.ones(T), -1)),

@@ -47,7 +47,9 @@ def test_two_dimensions(name):
     assert density.cf([0.4, -1.1]) == pytest.approx(np.exp(1j * points @ [0.4, -1.1]) @ masses.ravel(), abs=1e-3)
     np.testing.assert_allclose(np.cov(density.rvs(200_000, rng=0).T), density.cov(), atol=0.03)
     for axis in (0, 1):
-        np.testing.assert_allclose(density.marginal(axis).cdf(AXIS + 0.00625), masses.sum(axis=1 - axis).cumsum(), atol=2e-3)
+        np.testing.assert_allclose(
+            density.marginal(axis).cdf(AXIS + 0.00625), masses.sum(axis=1 - axis).cumsum(), atol=2e-3
+        )
     np.testing.assert_allclose(density.marginal([1, 0]).pdf(points[::101, ::-1]), density.pdf(points[::101]))
     with pytest.raises(ValueError, match="marginal"):
         density.cdf(0.0)

@@ -38,7 +38,7 @@ def test_plans_are_reused_and_bounded(monkeypatch):
 @pytest.mark.parametrize("offset", [-1.0, 0.0, 0.01])
 def test_projection_matches_sorting(offset):
     rng = np.random.default_rng(0)
-    values, dual, masses = rng.normal(offset, 0.02, (4, 300)), rng.normal(0, 0.01, (4, 300)), np.empty((4, 300))
+    values, dual, masses = (rng.normal(offset, 0.02, (4, 300)), rng.normal(0, 0.01, (4, 300)), np.empty((4, 300)))
     total = values + dual
     spectral.project(values, dual, masses, np.ones(300))
     np.testing.assert_allclose(masses, [naive.project(row) for row in total], atol=1e-14)
@@ -75,13 +75,20 @@ def test_paper_method_is_the_published_algorithm():
 
 @pytest.mark.parametrize(
     ("example", "paper", "ours"),
-    [(_examples.scalar, 0.075, 0.057), (_examples.planar, 0.26, 0.17), (lambda seed: _examples.planar(seed=seed, text=True), 0.8, 0.33)],
+    [
+        (_examples.scalar, 0.075, 0.057),
+        (_examples.planar, 0.26, 0.17),
+        (lambda seed: _examples.planar(seed=seed, text=True), 0.8, 0.33),
+    ],
     ids=["scalar", "planar", "planar, text's R"],
 )
 def test_the_papers_examples(example, paper, ours):
     runs = [example(seed=seed) for seed in (100, 101, 102)]
     for method, target in (("paper", paper), ("kdd", ours)):
-        assert np.median([e.error(kdd.identify(e.model, e.z, e.noise, e.u, method=method).density) for e in runs]) <= target
+        assert (
+            np.median([e.error(kdd.identify(e.model, e.z, e.noise, e.u, method=method).density) for e in runs])
+            <= target
+        )
 
 
 @pytest.mark.parametrize("criterion", ["heldout", "covariance", "moments", "smoothness", "mise"])
@@ -117,5 +124,7 @@ def test_epanechnikov_kernel():
 def test_strata_beat_pooling_when_the_sensor_is_sometimes_good():
     noise, truth = kdd.Gaussian(np.where(np.arange(200_000) // 500 % 5, 4.0, 0.09)), stats.uniform(-2, 4)
     z = kdd.simulate(WALK, truth, noise, 200_000, rng=0).z
-    ours, pooled = (error(kdd.identify(WALK, z, noise, method=m, criterion="heldout").density, truth) for m in ("kdd", "paper"))
+    ours, pooled = (
+        error(kdd.identify(WALK, z, noise, method=m, criterion="heldout").density, truth) for m in ("kdd", "paper")
+    )
     assert ours < 0.7 * pooled

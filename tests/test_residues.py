@@ -93,9 +93,17 @@ def test_counts_and_sums_match_numpy(form, gaps, method):
     for lag, found in enumerate(summary.moments.products.sum(axis=0)):
         np.testing.assert_allclose(found, rows[lag:].T @ rows[: len(rows) - lag], rtol=1e-4, atol=1e-2)
     pairs = np.flatnonzero(np.diff(numbers) == 1)
-    expected = np.array([np.diag(taps[i + 1, 0] @ naive.at(given["R"], numbers[i + 1]) @ taps[i, 1].T) for i in pairs]) / 1.75**2
+    expected = (
+        np.array([np.diag(taps[i + 1, 0] @ naive.at(given["R"], numbers[i + 1]) @ taps[i, 1].T) for i in pairs])
+        / 1.75**2
+    )
     observed = (rows[numbers[pairs]] * rows[numbers[pairs + 1]])[:, :d]
-    axes = [(rows[:, :d] ** 4).sum(axis=0), expected.sum(axis=0), (expected**2).sum(axis=0), (expected * observed).sum(axis=0)]
+    axes = [
+        (rows[:, :d] ** 4).sum(axis=0),
+        expected.sum(axis=0),
+        (expected**2).sum(axis=0),
+        (expected * observed).sum(axis=0),
+    ]
     np.testing.assert_allclose(summary.moments.axes.sum(axis=0), axes, rtol=1e-4, atol=1e-2)
 
 

@@ -16,8 +16,8 @@ from .jit import Complexes, Floats
 
 MAX_PLANS = 48
 MAX_PLAN_BYTES = 64 * 2**20
-_BATCHED_POINTS = 2**14  # smaller stacks go through one plan; larger ones one transform at a time
-_THREADED_POINTS = 2**20  # below this, starting threads costs more than it saves
+_BATCH_POINTS = 2**15  # a stack of transforms goes through one plan, this much at a time
+_THREADED_POINTS = 2**17  # for a smaller transform, a thread costs more than it saves
 
 _local = threading.local()  # a plan owns its buffers, so each thread has its own plans
 
@@ -85,22 +85,25 @@ def _transform(source: Any, shape: tuple[int, ...], forward: bool) -> Any:
         return (scipy.fft.rfftn if forward else scipy.fft.irfftn)(source, shape, tuple(range(-ndim, 0)))
     stack = source.shape[:-ndim]
     target = np.empty(stack + _half(shape), complex) if forward else np.empty(stack + shape)
-    points = prod(stack + shape)
-    if points <= _BATCHED_POINTS:
+    points, count = prod(shape), prod(stack)
+    if count * points <= _BATCH_POINTS:
         _execute(source, target, stack + shape, ndim, forward)
         return target
+    sources, targets = (source.reshape(count, *source.shape[-ndim:]), target.reshape(count, *target.shape[-ndim:]))
+    batch = max(_BATCH_POINTS // points, 1)
 
-    def one(index: tuple[int, ...]) -> None:
-        _execute(source[index], target[index], shape, ndim, forward)
+    def run(start: int) -> None:
+        part = slice(start, start + batch)
+        _execute(sources[part], targets[part], (len(sources[part]), *shape), ndim, forward)
 
     # Whole transforms are shared out: FFTW's own threads change the last bits and hang after a fork.
-    workers = min(threads.available(), prod(stack)) if points >= _THREADED_POINTS else 1
+    workers = min(threads.available(), count // 4) if points >= _THREADED_POINTS else 1
     if workers > 1:
         with ThreadPoolExecutor(workers) as pool:
-            list(pool.map(one, np.ndindex(stack)))
+            list(pool.map(run, range(0, count, batch)))
     else:
-        for index in np.ndindex(stack):
-            one(index)
+        for start in range(0, count, batch):
+            run(start)
     return target
 
 

@@ -11,10 +11,14 @@ from numba import njit, types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
+Floats = NDArray[np.floating[Any]]
+Complexes = NDArray[np.inexact[Any]]
 Ints = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Numba compiles a helper again for each distinct Python constant that it is given, but not for a NumPy scalar.
+Int = int | np.int64
+Flag = bool | np.bool_
 
 # `fastmath=True` would also delete the checks for NaN.
 _FASTMATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
@@ -23,7 +27,7 @@ INNER = {"fastmath": _FASTMATH, "error_model": "numpy", "_nrt": False}
 
 def frozen(array: Any, dtype: Any = np.float64) -> NDArray[Any]:
     """Return a read-only C-ordered view, or copy, so that every input meets one compiled signature."""
-    view = np.require(array, dtype, "CAE").view()
+    view = np.require(np.asarray(array), dtype, ["C", "A"]).view()
     view.flags.writeable = False
     return view
 
@@ -88,9 +92,14 @@ def flat(_: Any, array: Any) -> Any:
     result = types.Array(array.dtype, 1, "C", readonly=True)
 
     def view(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        source, out = context.make_array(array)(context, builder, args[0]), context.make_array(result)(context, builder)
+        source, out = (
+            context.make_array(array)(context, builder, args[0]),
+            context.make_array(result)(context, builder),
+        )
         size = source.itemsize
-        context.populate_array(out, data=source.data, shape=[source.nitems], strides=[size], itemsize=size, meminfo=None)
+        context.populate_array(
+            out, data=source.data, shape=[source.nitems], strides=[size], itemsize=size, meminfo=None
+        )
         return out._getvalue()
 
     return result(array), view

@@ -56,7 +56,7 @@ def spline_masses(theta: Floats, edges: Floats, first: Ints, values: Floats, sid
         for k in range(4):
             out[1 + first[j] + k, j] = mass * values[j, k]
         for e in range(sides.size):
-            out[1 + count + 2 * e, j], out[2 + count + 2 * e, j] = mass * factors[e, 1, j], mass * factors[e, 2, j]
+            out[1 + count + 2 * e, j], out[2 + count + 2 * e, j] = (mass * factors[e, 1, j], mass * factors[e, 2, j])
     return out
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from .jit import Floats, inner, kernel, out_of_line, parallel_kernel
+from .jit import Floats, Int, inner, kernel, out_of_line, parallel_kernel
 
 
 class Terms(NamedTuple):
@@ -45,13 +45,23 @@ def _invert(matrix: Floats) -> float:
 
 
 @kernel
-def mixture_sums(worker: int, workers: int, values: Floats, noise: Terms, parts: Terms, sums: Sums) -> None:
+def mixture_sums(worker: Int, workers: int, values: Floats, noise: Terms, parts: Terms, sums: Sums) -> None:
     """Fill this worker's blocks of `sums`. The blocks split the residues evenly."""
     out_of_line()
-    (count, d), size, terms, blocks = values.shape, parts.log_weights.size, noise.log_weights.size, sums.shares.shape[0]
+    (count, d), size, terms, blocks = (
+        values.shape,
+        parts.log_weights.size,
+        noise.log_weights.size,
+        sums.shares.shape[0],
+    )
     varying = noise.covs.shape[0] > 1
     precisions, scales = np.empty((size, terms, d, d)), np.empty((size, terms))
-    pulls, logs, held, offset = np.empty((size, terms, d)), np.empty((size, terms)), np.empty((size, terms)), np.empty(d)
+    pulls, logs, held, offset = (
+        np.empty((size, terms, d)),
+        np.empty((size, terms)),
+        np.empty((size, terms)),
+        np.empty(d),
+    )
     for block in range(worker, blocks, workers):
         first, last = block * count // blocks, (block + 1) * count // blocks
         for r in range(first, last):

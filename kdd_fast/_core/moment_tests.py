@@ -8,7 +8,8 @@ from .tally import C_P, C_SQUARED, FOURTH, C
 GROUPS = 8  # parts of the log that are compared for drift
 # The rows of the table: each figure is followed by its distance from the expected value, in standard errors.
 SENSOR_RATIO, SENSOR_T, ECHO, ECHO_T, MEAN_SHIFT, MEAN_Z, VARIANCE_SHIFT, VARIANCE_Z = range(8)
-ECHO_LAG, KURTOSIS, LAG_ONE, EXPECTED_LAG_ONE, SEGMENTS_USED = range(8, 13)
+ECHO_LAG, KURTOSIS, SEGMENTS_USED = range(8, 11)
+MEMORY, SQUARED_MEMORY = 11, 12  # sums of the autocorrelations within the window, and of their squares
 
 
 @inner
@@ -40,7 +41,7 @@ def _drift(products: Floats, noise: Floats, axes: Floats, i: int, mean: Floats, 
         second += products[s, 0, i, i]
         fourth += axes[s, FOURTH, i]
         used = s + 1 if products[s, 0, d, d] else used
-    second, fourth, rho = second / n, fourth / n, table[LAG_ONE, i]
+    second, fourth = second / n, fourth / n
     table[KURTOSIS, i] = fourth / second**2
     for group in range(GROUPS):
         count = total = squares = fourths = sensors = 0.0
@@ -54,12 +55,12 @@ def _drift(products: Floats, noise: Floats, axes: Floats, i: int, mean: Floats, 
             continue
         # A part's own spread where that is larger: an outlier or a noisier sensor is then no drift.
         shift = total / count - mean[i]
-        z = shift / np.sqrt(max(squares / count, second) * max(1.0 + 2.0 * rho, 1.0) / count)
+        z = shift / np.sqrt(max(squares / count, second) * max(1.0 + 2.0 * table[MEMORY, i], 1.0) / count)
         if abs(z) > abs(table[MEAN_Z, i]):
             table[MEAN_SHIFT, i], table[MEAN_Z, i] = shift, z
         shift = (squares - sensors) / count - q
         spread = max(fourths / count - (squares / count) ** 2, fourth - second**2, 1e-6 * second**2)
-        z = shift / np.sqrt(spread * (1.0 + 2.0 * max(rho * rho, 0.125)) / count)
+        z = shift / np.sqrt(spread * (1.0 + 2.0 * max(table[SQUARED_MEMORY, i], 0.125)) / count)
         if abs(z) > abs(table[VARIANCE_Z, i]):
             table[VARIANCE_SHIFT, i], table[VARIANCE_Z, i] = shift, z
 
@@ -86,9 +87,10 @@ def moment_tests(products: Floats, noise: Floats, axes: Floats, window: int) -> 
             expected += axes[s, C, i]
             table[SEGMENTS_USED, i] += products[s, 0, d, d] > 0.0
         table[SENSOR_RATIO, i], table[SENSOR_T, i] = _ratio(top, bottom, 1.0)
-        if lags > 1:
-            pairs = max(totals[1, d, d], 1.0) * variance
-            table[LAG_ONE, i], table[EXPECTED_LAG_ONE, i] = _centred(totals[1], i, i, mean) / pairs, expected / pairs
+        for lag in range(1, min(window, lags)):
+            rho = _centred(totals[lag], i, i, mean) / (max(totals[lag, d, d], 1.0) * variance)
+            table[MEMORY, i] += rho
+            table[SQUARED_MEMORY, i] += rho * rho
         for lag in range(window if expected else max(window - 1, 1), lags):
             for s in range(segments):
                 top[s], bottom[s] = _centred(products[s, lag], i, i, mean), products[s, lag, d, d] * variance

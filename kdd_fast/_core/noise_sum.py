@@ -6,14 +6,14 @@ Frequencies are `rows[r]` on the leading axes and `j * step`, j = 0, 1, ..., on 
 import numpy as np
 from numba import prange
 
-from .jit import Complexes, Floats, kernel, parallel_kernel
+from .jit import Complexes, Floats, Int, kernel, parallel_kernel
 
 NEGLIGIBLE = 25.0  # a Gaussian term is cut where it falls below exp(-25) = 1.4e-11
 
 
 @kernel
 def gaussian_sum(
-    worker: int, workers: int, weights: Floats, means: Floats, covs: Floats, rows: Floats, step: float, out: Complexes
+    worker: Int, workers: int, weights: Floats, means: Floats, covs: Floats, rows: Floats, step: float, out: Complexes
 ) -> None:
     """Add `sum_k weights[k] exp(-i t'means[k] - t'covs[k] t / 2)` to this worker's rows of `out`."""
     last, size = rows.shape[1], out.shape[1]
@@ -64,7 +64,14 @@ def gaussian_sum_parallel(
 
 @kernel
 def table_sum(
-    worker: int, workers: int, weights: Floats, taps: Floats, tables: Complexes, rows: Floats, step: float, out: Complexes
+    worker: Int,
+    workers: int,
+    weights: Floats,
+    taps: Floats,
+    tables: Complexes,
+    rows: Floats,
+    step: float,
+    out: Complexes,
 ) -> None:
     """Add `sum_k weights[k] prod_{j, s} cf_s(-t'taps[k, j, :, s])` to this worker's rows of `out`.
 

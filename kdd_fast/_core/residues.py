@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from .jit import INNER, Floats, Ints, flat, inner, kernel, out_of_line
+from .jit import INNER, Flag, Floats, Int, Ints, flat, inner, kernel, out_of_line
 from .tiles import ADD, NEXT, NOW, SET, TRANSPOSED, fill, left_inverse, load, multiply
 
 USED, MISSING, UNDETERMINED, NO_INPUT, FAULT = range(5)
@@ -54,7 +54,7 @@ class Tile(NamedTuple):
 
     y: Floats  # (d, 1) residues, zero where not used
     cov: Floats  # (d, d) covariance of their sensor noise
-    lagged: Floats  # (d, d) at t: its covariance between residues t + 1 and t
+    lagged: Floats  # (d, d) at t: its covariance between residues t + L - 1 and t, which share no w
     taps: Floats  # (L, d, n_z)
     status: Ints
     z: Floats
@@ -82,7 +82,7 @@ class Tile(NamedTuple):
 
 
 @kernel
-def _aligned(rows: int, columns: int, width: int) -> Floats:
+def _aligned(rows: Int, columns: Int, width: int) -> Floats:
     """Allocate a tile whose rows start on cache lines."""
     out_of_line()
     flat = np.empty(rows * columns * width + 8)
@@ -162,7 +162,7 @@ def _mask(row: Floats, seen: Floats, m: int) -> None:
 
 
 @inner
-def _sensor_covariance(rows: Rows, recipe: Recipe, tile: Tile, start: int, m: int, gaps: bool) -> None:
+def _sensor_covariance(rows: Rows, recipe: Recipe, tile: Tile, start: int, m: int, gaps: Flag) -> None:
     out_of_line()
     load(tile.part, rows.covs, start, m)
     n_z = tile.R.shape[0]
@@ -195,7 +195,7 @@ def _derive_taps(rows: Rows, recipe: Recipe, tile: Tile, start: int, n: int, fre
     out_of_line()
     n_z, n_x = tile.H.shape[:2]
     noise_varies = recipe.weighted and rows.covs.shape[0] > 1
-    weigh_sensors, weigh_states = recipe.weighted and n_z > n_x, recipe.weighted and 0 < rows.gain.shape[2] < n_x
+    weigh_sensors, weigh_states = (recipe.weighted and n_z > n_x, recipe.weighted and 0 < rows.gain.shape[2] < n_x)
     new_inverse = fresh or rows.H.shape[0] > 1 or (weigh_sensors and noise_varies)
     if new_inverse:
         load(tile.H, rows.H, start, n + 1)
@@ -246,7 +246,7 @@ def _spread_taps(tile: Floats, output: Floats, given: Floats, n: int) -> None:
 
 
 @inner
-def _classify(tile: Tile, derived: bool, n: int, gaps: bool) -> None:
+def _classify(tile: Tile, derived: Flag, n: int, gaps: bool) -> None:
     """Give each residue its status, and clear those that are not used."""
     out_of_line()
     window, d, n_z = tile.taps.shape[:3]
@@ -267,20 +267,20 @@ def _classify(tile: Tile, derived: bool, n: int, gaps: bool) -> None:
                 if status == USED and np.isnan(tile.u[s, 0, t + j]):
                     status = NO_INPUT
         if status == USED:
-            fault |= derived and tile.full[1, 0, t] == 0.0
+            fault |= bool(derived) and tile.full[1, 0, t] == 0.0
             for i in range(d):
                 fault |= not abs(tile.y[i, 0, t] + tile.cov[i, i, t]) < np.inf  # isfinite is optimised away
         else:
             _clear(tile.y, t)
             _clear(tile.cov, t)
             _clear(tile.lagged, t)
-            if t:
-                _clear(tile.lagged, t - 1)
+            if t >= window - 1:
+                _clear(tile.lagged, t - window + 1)
         tile.status[t] = FAULT if fault else status
 
 
 @inner
-def _compute_general(rows: Rows, recipe: Recipe, tile: Tile, start: int, n: int, keep_taps: bool) -> bool:
+def _compute_general(rows: Rows, recipe: Recipe, tile: Tile, start: int, n: int, keep_taps: Flag) -> bool:
     out_of_line()
     window, d = tile.taps.shape[:2]
     derived = recipe.taps.shape[0] == 0
@@ -311,8 +311,9 @@ def _compute_general(rows: Rows, recipe: Recipe, tile: Tile, start: int, n: int,
             mode = (ADD if j else SET) | TRANSPOSED
             multiply(tile.weighted_taps, tile.taps[j], NOW, tile.R, j, n, 1.0, SET)
             multiply(tile.cov, tile.weighted_taps, NOW, tile.taps[j], NOW, n, 1.0, mode)
-            if j + 1 < window:
-                multiply(tile.lagged, tile.weighted_taps, NEXT, tile.taps[j + 1], NOW, n - 1, 1.0, mode)
+            if j == 0 and 0 < window - 1 < n:
+                back = window - 1
+                multiply(tile.lagged, tile.weighted_taps, back, tile.taps[back], NOW, n - back, 1.0, TRANSPOSED)
 
     check = 0.0
     for i in range(d):
@@ -333,7 +334,7 @@ def _compute_general(rows: Rows, recipe: Recipe, tile: Tile, start: int, n: int,
 
 
 @inner
-def _compute_scalar(rows: Rows, recipe: Recipe, tile: Tile, start: int, n: int, keep_taps: bool) -> bool:
+def _compute_scalar(rows: Rows, recipe: Recipe, tile: Tile, start: int, n: int, keep_taps: Flag) -> bool:
     """Do the same for `ScalarRows` in fused loops, at a third of the cost."""
     out_of_line()
     fresh, pair = n > tile.ready[0], recipe.taps.shape[0] == 0
@@ -378,12 +379,14 @@ def _compute_scalar(rows: Rows, recipe: Recipe, tile: Tile, start: int, n: int, 
     return False
 
 
-def compute(rows: Rows, recipe: Recipe, tile: Tile, start: int, n: int, keep_taps: bool) -> bool:
+def compute(rows: Rows, recipe: Recipe, tile: Tile, start: int, n: int, keep_taps: Flag) -> bool:
     """Fill the tile with residues `start` to `start + n`. Return True if all are used.
 
     Only otherwise is `tile.status` set. The taps are sure to be set only with `keep_taps`.
     """
-    return (_compute_scalar if isinstance(rows, ScalarRows) else _compute_general)(rows, recipe, tile, start, n, keep_taps)
+    return (_compute_scalar if isinstance(rows, ScalarRows) else _compute_general)(
+        rows, recipe, tile, start, n, keep_taps
+    )
 
 
 @overload(compute, strict=False, jit_options=INNER)

@@ -1,8 +1,11 @@
-"""Dense algebra for small likelihood fits. BLAS would wake its threads for each of these calls."""
+"""Dense algebra for small likelihood fits. With BLAS, the last bits would depend on its threads."""
 
 import numpy as np
 
-from .jit import Floats, kernel
+from .jit import Floats, inner, kernel
+
+_STRIP = 128
+_EMPTY = 1e-4  # a bin that expects and holds less adds nothing to the information
 
 
 @kernel
@@ -34,31 +37,53 @@ def log_likelihood(counts: Floats, expected: Floats, floor: Floats) -> float:
 def normal_equations(counts: Floats, expected: Floats, floor: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
     """Return that likelihood's gradient and information. `jacobian` is `(parameters, bins)`."""
     size, bins = jacobian.shape
-    gradient, information = np.empty(size), np.empty((size, size))
-    weights, misses, row = np.empty(bins), np.empty(bins), np.empty(bins)
+    padded = (size + 3) // 4 * 4
+    gradient, information = np.empty(size), np.zeros((padded, padded))
+    roots, misses, used, count = np.empty(bins), np.empty(bins), np.empty(bins, np.uint32), 0
     for r in range(bins):
         mean = max(expected[r], 0.0) + floor[r]
-        # Fisher's weight, raised where a bin holds far more than expected, which would make a step overshoot.
-        weights[r], misses[r] = max(1.0, (counts[r] - 2.0 * np.sqrt(mean)) / mean) / mean, counts[r] / mean - 1.0
+        misses[r] = counts[r] / mean - 1.0
+        if counts[r] > 0.0 or expected[r] > _EMPTY:
+            # Fisher's weight, raised where a bin holds far more than expected, which would make a step overshoot.
+            roots[count], used[count] = np.sqrt(max(1.0, (counts[r] - 2.0 * np.sqrt(mean)) / mean) / mean), r
+            count += 1
     for i in range(size):
         total = 0.0
         for r in range(bins):
             total += jacobian[i, r] * misses[r]
-            row[r] = jacobian[i, r] * weights[r]
         gradient[i] = total
+    scaled = np.zeros((padded, _STRIP))
+    for start in range(0, count, _STRIP):  # a strip of bins stays in the cache while its rows are paired
+        n = min(_STRIP, count - start)
+        for i in range(size):
+            for r in range(n):
+                scaled[i, r] = jacobian[i, used[start + r]] * roots[start + r]
+            for r in range(n, _STRIP):
+                scaled[i, r] = 0.0
+        for i in range(0, padded, 4):
+            a, b, c, d = scaled[i], scaled[i + 1], scaled[i + 2], scaled[i + 3]
+            for j in range(i + 4):
+                other = scaled[j]
+                s0 = s1 = s2 = s3 = 0.0
+                for r in range(_STRIP):
+                    s0 += a[r] * other[r]
+                    s1 += b[r] * other[r]
+                    s2 += c[r] * other[r]
+                    s3 += d[r] * other[r]
+                for k, total in enumerate((s0, s1, s2, s3)):
+                    information[j, i + k] += total
+    out = np.empty((size, size))
+    for i in range(size):
         for j in range(i + 1):
-            total = 0.0
-            for r in range(bins):
-                total += row[r] * jacobian[j, r]
-            information[i, j] = information[j, i] = total
-    return gradient, information
+            out[i, j] = out[j, i] = information[j, i]
+    return gradient, out
 
 
 @kernel
-def solve_positive(matrix: Floats, damping: float, vector: Floats) -> tuple[Floats, float]:
-    """Solve `(matrix + damping diag(matrix)) x = vector` by Cholesky. Return x and the log determinant."""
-    size = vector.size
-    lower, x, log_det = np.zeros((size, size)), vector.copy(), 0.0
+def _factor(matrix: Floats) -> tuple[Floats, float]:
+    """Return the Cholesky factor, with reciprocals on its diagonal, and the matrix's log determinant."""
+    size = matrix.shape[0]
+    lower, log_det = np.zeros((size, size)), 0.0
     for i in range(size):
         for j in range(i + 1):
             total = matrix[i, j]
@@ -67,15 +92,38 @@ def solve_positive(matrix: Floats, damping: float, vector: Floats) -> tuple[Floa
             if j < i:
                 lower[i, j] = total * lower[j, j]
             else:
-                pivot = max(total + damping * matrix[i, i], 1e-14 * matrix[i, i], 1e-300)
+                pivot = max(total, 1e-14 * matrix[i, i], 1e-300)
                 lower[i, i] = 1.0 / np.sqrt(pivot)
                 log_det += np.log(pivot)
+    return lower, log_det
+
+
+@inner
+def _substitute(lower: Floats, x: Floats) -> None:
+    for i in range(x.size):
         total = x[i]
         for k in range(i):
             total -= lower[i, k] * x[k]
         x[i] = total * lower[i, i]
-    for i in range(size - 1, -1, -1):
-        x[i] *= lower[i, i]
+    for i in range(x.size - 1, -1, -1):
+        value = x[i] = x[i] * lower[i, i]
         for k in range(i):
-            x[k] -= lower[i, k] * x[i]
+            x[k] -= lower[i, k] * value
+
+
+@kernel
+def solve_positive(matrix: Floats, vector: Floats) -> tuple[Floats, float]:
+    """Solve `matrix x = vector` for a positive definite matrix. Return x and the log determinant."""
+    (lower, log_det), x = _factor(matrix), vector.copy()
+    _substitute(lower, x)
     return x, log_det
+
+
+@kernel
+def trace_of_solution(matrix: Floats, symmetric: Floats) -> float:
+    """Return the trace of `matrix^-1 symmetric`."""
+    lower, columns, total = _factor(matrix)[0], symmetric.copy(), 0.0
+    for i in range(columns.shape[0]):
+        _substitute(lower, columns[i])
+        total += columns[i, i]
+    return total

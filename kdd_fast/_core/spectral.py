@@ -9,7 +9,14 @@ MISFIT, FREEDOM, FOLD_NOISE, VARIANCE, POWER = range(5)
 
 @kernel
 def filter_scores(
-    gain: Floats, base: Floats, penalty: Floats, seen: Floats, power: Floats, fold_noise: Floats, copies: Floats, strengths: Floats
+    gain: Floats,
+    base: Floats,
+    penalty: Floats,
+    seen: Floats,
+    power: Floats,
+    fold_noise: Floats,
+    copies: Floats,
+    strengths: Floats,
 ) -> Floats:
     """Return sums over frequency for each filter `h = gain / (base + strength penalty)`, with `g = h seen`.
 

@@ -7,7 +7,7 @@ import numpy as np
 from numba import prange
 from numpy.typing import NDArray
 
-from .jit import Floats, Ints, inner, kernel, out_of_line, parallel_kernel
+from .jit import Floats, Int, Ints, inner, kernel, out_of_line, parallel_kernel
 from .residues import FAULT, USED, Recipe, Rows, compute, new_tile
 from .tiles import dot
 
@@ -16,9 +16,10 @@ Labels = NDArray[np.uint8]
 
 TILE = 1024
 LEVELS = 24
+WHITE_LAGS = 3  # lags beyond the residue's window that are kept, to test for whiteness
 # A step's label is its noise level plus these flags.
 LEVEL_BITS, OFF_GRID, FAR, NOT_BINNED = 31, 32, 64, 128
-# The rows of `Totals.axes`, each summed per axis. c is the expected lag-1 product and p the observed one.
+# The rows of `Totals.axes`, each summed per axis. p is a product at the window's last lag, c its expectation.
 FOURTH, C, C_SQUARED, C_P = range(4)
 
 
@@ -66,7 +67,7 @@ def _block_shift(number: int) -> int:
 
 
 @inner
-def _fold(number: int, shift: int, shuffle: bool, folds: int) -> int:
+def _fold(number: int, shift: int, shuffle: bool, folds: int) -> Int:
     return (np.int64(scramble(number) >> np.uint64(40)) if shuffle else number >> shift) & (folds - 1)
 
 
@@ -165,20 +166,24 @@ def _add_moments(products: Floats, axes: Floats, lagged: Floats, kept: Floats, h
             products[lag, i, d] += plain
             products[lag, d, i] += earlier
             products[lag, d, d] += 0 if i else n
-        if products.shape[0] > 1:
-            past, expected = kept[i, max(halo - 1, 0) :], lagged[i, i, max(halo - 1, 0) :]
+        back = products.shape[0] - 1 - WHITE_LAGS
+        if back > 0:
+            at = max(halo - back, 0)
+            past, now, expected = kept[i, at:], kept[i, at + back :], lagged[i, i, at:]
             c = squared = weighted = 0.0
-            for t in range(n if halo else n - 1):
+            for t in range(halo + n - back - at):
                 c += expected[t]
                 squared += expected[t] * expected[t]
-                weighted += expected[t] * past[t + 1] * past[t]
+                weighted += expected[t] * now[t] * past[t]
             axes[C, i] += c
             axes[C_SQUARED, i] += squared
             axes[C_P, i] += weighted
 
 
 @inner
-def _add_noise(noise: Floats, now: Floats, cov: Floats, trace: Floats, halo: int, n: int, shift: int) -> tuple[int, int]:
+def _add_noise(
+    noise: Floats, now: Floats, cov: Floats, trace: Floats, halo: int, n: int, shift: int
+) -> tuple[int, int]:
     """Sum the noise covariances into `now`, add that to `noise`, and return the least and greatest level."""
     out_of_line()
     d = cov.shape[0]
@@ -242,12 +247,10 @@ def _bin(counts: Cells, layout: Layout, cell: Cells, label: Labels, number: int,
 
 
 @kernel
-def tally(
-    worker: int, workers: int, rows: Rows, recipe: Recipe, layout: Layout, edges: Ints, totals: Totals
-) -> None:
+def tally(worker: Int, workers: int, rows: Rows, recipe: Recipe, layout: Layout, edges: Ints, totals: Totals) -> None:
     """Do this worker's share of the tasks. Task i covers residues `edges[i]` to `edges[i + 1]`."""
     out_of_line()
-    d, lags, tasks, shift = layout.shape.size, totals.products.shape[1] - 1, edges.size - 1, layout.level_shift
+    d, lags, tasks, shift = (layout.shape.size, totals.products.shape[1] - 1, edges.size - 1, layout.level_shift)
     width = (min(TILE, edges[tasks] - edges[0]) + lags + 7) // 8 * 8
     tile = new_tile(rows, recipe, width)
     cell, trace, label = np.empty(width, np.int32), np.empty(width), np.empty(width, np.uint8)
@@ -297,7 +300,7 @@ def tally_parallel(workers: int, rows: Rows, recipe: Recipe, layout: Layout, edg
 
 @inner
 def _upper_half_wins(block: int, depth: int) -> int:
-    return np.int64(scramble(block * 64 + depth) >> np.uint64(63))
+    return int(np.int64(scramble(block * 64 + depth) >> np.uint64(63)))
 
 
 @kernel

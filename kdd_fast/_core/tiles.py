@@ -6,9 +6,8 @@ loop then runs along the steps and vectorises, whatever the size of the matrix.
 
 import numpy as np
 
-from .jit import Floats, flat, inner, out_of_line
+from .jit import Floats, Int, flat, inner, out_of_line
 
-# NumPy scalars, as Numba compiles a helper again for each distinct Python constant that it is given.
 NOW, NEXT = np.int64(0), np.int64(1)
 SET, ADD, TRANSPOSED = np.int64(0), np.int64(1), np.int64(2)
 
@@ -64,7 +63,7 @@ def load(tile: Floats, source: Floats, start: int, n: int) -> bool:
 
 
 @inner
-def multiply(out: Floats, a: Floats, a_at: int, b: Floats, b_at: int, n: int, scale: float, mode: int) -> None:
+def multiply(out: Floats, a: Floats, a_at: Int, b: Floats, b_at: Int, n: int, scale: float, mode: Int) -> None:
     """Set or add `out[t] = scale a[t + a_at] b[t + b_at]`, with b transposed if the mode says so."""
     out_of_line()
     for i in range(out.shape[0]):

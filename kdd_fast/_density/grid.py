@@ -97,7 +97,9 @@ class GridDensity(Density):
         within = (np.array(list(np.ndindex((parts,) * self.ndim))) + 0.5) / parts
         lower = np.linalg.cholesky(self.cov()[np.ix_(axes, axes)])
         basis = lower / np.diag(lower)
-        points = self._grid._to_points((occupied[:, None] + within).reshape(-1, self.ndim))[:, axes] @ np.linalg.inv(basis).T
+        points = (
+            self._grid._to_points((occupied[:, None] + within).reshape(-1, self.ndim))[:, axes] @ np.linalg.inv(basis).T
+        )
         size = max(self._grid.shape) * (4 if len(axes) == 1 else 2)
         margin = 2 * np.ptp(points, axis=0) / size
         target = Grid(points.min(axis=0) - margin, points.max(axis=0) + margin, size, basis)
@@ -109,7 +111,10 @@ class GridDensity(Density):
         out = np.exp(1j * (t @ self._grid._origin)) * np.sinc(along / (2 * np.pi)).prod(axis=1)
         chunk = max(_CF_TERMS // max(self._masses.size // self._grid.shape[0], max(self._grid.shape)), 1)
         for start in range(0, len(t), chunk):
-            waves = [np.exp(1j * np.outer(along[start : start + chunk, i], np.arange(n) + 0.5)) for i, n in enumerate(self._grid.shape)]
+            waves = [
+                np.exp(1j * np.outer(along[start : start + chunk, i], np.arange(n) + 0.5))
+                for i, n in enumerate(self._grid.shape)
+            ]
             total = np.tensordot(waves[0], self._masses, 1)
             for wave in waves[1:]:
                 total = np.einsum("ma,ma...->m...", wave, total)

@@ -70,7 +70,10 @@ class MixtureDensity(Density):
         """Return the density at every combination of the axes' values."""
         total = np.zeros([axis.size for axis in axes])
         for weight, mean, cov in zip(self._weights, self._means, self._covs, strict=True):
-            x, precision = np.ix_(*(axis - centre for axis, centre in zip(axes, mean, strict=True))), np.linalg.inv(cov)
+            x, precision = (
+                np.ix_(*(axis - centre for axis, centre in zip(axes, mean, strict=True))),
+                np.linalg.inv(cov),
+            )
             form = sum((2 - (i == j)) * precision[i, j] * x[i] * x[j] for i in range(len(x)) for j in range(i + 1))
             total += weight / np.sqrt(np.linalg.det(2 * np.pi * cov)) * np.exp(-0.5 * np.minimum(form, 1200.0))
         return total
@@ -89,7 +92,9 @@ class MixtureDensity(Density):
         """Return the density of `matrix @ w + offset`, with the heaviest component first."""
         order = np.argsort(-self._weights, kind="stable")
         covs = matrix @ self._covs[order] @ matrix.T
-        return MixtureDensity(self._weights[order], self._means[order] @ matrix.T + offset, (covs + covs.swapaxes(1, 2)) / 2)
+        return MixtureDensity(
+            self._weights[order], self._means[order] @ matrix.T + offset, (covs + covs.swapaxes(1, 2)) / 2
+        )
 
     def _cf(self, t: Floats) -> Complexes:
         return np.exp(1j * t @ self._means.T - 0.5 * np.einsum("ma,kab,mb->mk", t, self._covs, t)) @ self._weights

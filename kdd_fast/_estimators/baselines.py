@@ -11,7 +11,7 @@ from .._density.mixture import MixtureDensity
 from .._noise.law import moments_of_sum, normal_moments
 from .family import family_of, fixed_values, quietly, shape_starts
 
-_STARTS = 12
+_STARTS = 6
 
 
 def shifted(moments: Floats, offset: float, scale: float = 1.0) -> Floats:
@@ -40,7 +40,7 @@ def match_family(mean: float, central: Floats, given: Any, fixed: dict[str, floa
     from scipy.optimize import least_squares
 
     (family, names), (deviation, target) = family_of(given), _standardised(central)
-    offsets, units = np.r_[np.zeros(len(names) - 2), mean, 0.0], np.r_[np.ones(len(names) - 2), deviation, deviation]
+    offsets, units = (np.r_[np.zeros(len(names) - 2), mean, 0.0], np.r_[np.ones(len(names) - 2), deviation, deviation])
     held = (fixed_values(family, names, fixed) - offsets) / units
     free = np.isnan(held)
 
@@ -55,7 +55,10 @@ def match_family(mean: float, central: Floats, given: Any, fixed: dict[str, floa
         return np.nan_to_num((shifted(standard, loc, abs(scale)) - target)[1:], nan=1e6, posinf=1e6, neginf=1e6)
 
     with quietly():
-        starts = [np.array([*shapes, -family.mean(*shapes) / family.std(*shapes), 1 / family.std(*shapes)])[free] for shapes in shape_starts(held[:-2])]
+        starts = [
+            np.array([*shapes, -family.mean(*shapes) / family.std(*shapes), 1 / family.std(*shapes)])[free]
+            for shapes in shape_starts(held[:-2])
+        ]
         starts = [start for start in starts if np.isfinite(start).all()]
         if not starts or not free.any():
             raise ValueError(f"{family.name} has no free parameters with finite moments to match.")
@@ -64,7 +67,9 @@ def match_family(mean: float, central: Floats, given: Any, fixed: dict[str, floa
     return family(**dict(zip(names, (values * units + offsets).tolist(), strict=True)) | fixed)
 
 
-def match_gaussian_sum(mean: float, central: Floats, terms: int, residue_variance: float, count: float) -> MixtureDensity:
+def match_gaussian_sum(
+    mean: float, central: Floats, terms: int, residue_variance: float, count: float
+) -> MixtureDensity:
     """Return the Gaussian sum whose first `3 terms - 1` moments are nearest, in units of their standard errors."""
     from scipy.optimize import least_squares
 
@@ -72,7 +77,9 @@ def match_gaussian_sum(mean: float, central: Floats, terms: int, residue_varianc
     order, rng = len(target) - 1, np.random.default_rng(0)
     # As Hermite polynomials, the moments' errors are about uncorrelated, of variance p! (var r / var w)^p / n.
     whiten = np.array([np.pad(herme2poly(np.eye(order + 1)[p]), (0, order - p)) for p in range(order + 1)])
-    whiten /= np.sqrt([factorial(p) * (residue_variance / deviation**2) ** p / count for p in range(order + 1)])[:, None]
+    whiten /= np.sqrt([factorial(p) * (residue_variance / deviation**2) ** p / count for p in range(order + 1)])[
+        :, None
+    ]
     even = np.concatenate([np.zeros(terms), np.linspace(-1, 1, terms) * (terms > 1), np.full(terms, -1.0)])
 
     def parts(theta: Floats) -> tuple[Floats, Floats, Floats]:
@@ -82,9 +89,12 @@ def match_gaussian_sum(mean: float, central: Floats, terms: int, residue_varianc
     def misses(theta: Floats) -> Floats:
         weights, means, variances = parts(theta)
         gaps = whiten @ (weights @ normal_moments(means, variances, order) - target)
-        return np.concatenate([gaps[1:], 0.5 * (theta - even)])  # the weak pull settles what the moments leave open
+        return np.concatenate([gaps[1:], 2 * (theta - even)])  # the weak pull settles what the moments leave open
 
     bounds = np.repeat([-12.0, -50.0, -5.0], terms), np.repeat([12.0, 50.0, 6.0], terms)
-    fits = [least_squares(misses, even + 0.3 * rng.normal(size=even.size) * (i > 0), bounds=bounds, max_nfev=200) for i in range(_STARTS)]
+    fits = [
+        least_squares(misses, even + 0.3 * rng.normal(size=even.size) * (i > 0), bounds=bounds, max_nfev=200)
+        for i in range(_STARTS)
+    ]
     weights, means, variances = parts(min(fits, key=lambda fit: fit.cost).x)
     return MixtureDensity(weights, means, variances)._mapped(np.array([[deviation]]), np.array([mean]))

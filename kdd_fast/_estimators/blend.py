@@ -37,12 +37,19 @@ class Blend:
         best = max(candidate.score for candidate in candidates)
         scores = {c.model.label: c.score for c in sorted(candidates, key=lambda c: c.score)}
         candidates = [c for c in candidates if c.score > best - 2 * _DETAIL_COST - 10]
-        drawn = np.array([stage.draw(c.model, c.solution.theta, canvas).ravel() for c in candidates] + [stage.pilot_masses.ravel()])
+        drawn = np.array(
+            [stage.draw(c.model, c.solution.theta, canvas).ravel() for c in candidates] + [stage.pilot_masses.ravel()]
+        )
         logs = np.array([c.score for c in candidates] + [stage.pilot_score if with_pilot else -np.inf])
         logs -= _DETAIL_COST * np.abs(drawn - drawn[-1]).sum(axis=1)
-        scores |= {c.model.label: float(log) for c, log in sorted(zip(candidates, logs, strict=False), key=lambda pair: pair[1])}
+        scores |= {
+            c.model.label: float(log)
+            for c, log in sorted(zip(candidates, logs, strict=False), key=lambda pair: pair[1])
+        }
         scores |= {"kdd": float(logs[-1])} if with_pilot else {}
-        scores = {label: float(score - logs.max()) for label, score in sorted(scores.items(), key=lambda item: -item[1])}
+        scores = {
+            label: float(score - logs.max()) for label, score in sorted(scores.items(), key=lambda item: -item[1])
+        }
         weights = np.exp(logs - logs.max())
         weights[weights < _NEGLIGIBLE * weights.sum()] = 0.0
         weights /= weights.sum()
@@ -54,7 +61,9 @@ class Blend:
             weights *= 1 - min(hedge, 0.5)
             weights[-1] += min(hedge, 0.5)
         kept = np.flatnonzero(weights[:-1])
-        return cls(stage, [candidates[i] for i in kept], weights[kept].tolist(), float(weights[-1]), stage.pilot_masses, scores)
+        return cls(
+            stage, [candidates[i] for i in kept], weights[kept].tolist(), float(weights[-1]), stage.pilot_masses, scores
+        )
 
     @property
     def sole_mixture(self) -> Candidate | None:
@@ -62,7 +71,10 @@ class Blend:
         return self.candidates[0] if alone and self.candidates[0].is_mixture else None
 
     def masses(self, canvas: Canvas) -> Floats:
-        parts = [w * self.stage.draw(c.model, c.solution.theta, canvas) for c, w in zip(self.candidates, self.weights, strict=True)]
+        parts = [
+            w * self.stage.draw(c.model, c.solution.theta, canvas)
+            for c, w in zip(self.candidates, self.weights, strict=True)
+        ]
         if self.pilot_weight and self.pilot_masses is not None:
             parts.append(self.pilot_weight * canvas.interpolate(self.pilot_masses))
         return np.sum(parts, axis=0)
@@ -78,6 +90,10 @@ class Blend:
         """Return the same blend, with each part fitted to other counts from where it stands."""
         counts, refits = self.stage.view.counts(data), []
         for c in self.candidates:
-            refits.append(replace(c, solution=maximise(c.model, counts, c.solution.theta, c.solution.strength, steps=8, tolerance=0.1)))
+            refits.append(
+                replace(
+                    c, solution=maximise(c.model, counts, c.solution.theta, c.solution.strength, steps=8, tolerance=0.1)
+                )
+            )
         pilot = self.stage.pilot.masses(Spectrum.of(data)) if self.pilot_weight else None
         return replace(self, candidates=refits, pilot_masses=pilot)

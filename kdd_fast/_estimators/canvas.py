@@ -37,7 +37,12 @@ def cells_within(shape: tuple[int, ...], bounds: Floats) -> Floats:
     """Return 1 for the cells that lie wholly within the bounds, else 0."""
     if np.isinf(bounds).all():
         return np.ones(shape)
-    return outer([1.0 * ((np.arange(n) >= low - 1e-9) & (np.arange(n) + 1 <= high + 1e-9)) for n, (low, high) in zip(shape, bounds, strict=True)])
+    return outer(
+        [
+            1.0 * ((np.arange(n) >= low - 1e-9) & (np.arange(n) + 1 <= high + 1e-9))
+            for n, (low, high) in zip(shape, bounds, strict=True)
+        ]
+    )
 
 
 @dataclass(frozen=True)
@@ -54,7 +59,9 @@ class Canvas:
             shape = np.clip(2 * shape, *_CELLS[grid.ndim])
         elif np.isinf(bounds).all():
             return cls.plain(grid)
-        return cls(grid._window(start, stop, shape), [np.linspace(*row) for row in zip(start, stop, shape + 1, strict=True)])
+        return cls(
+            grid._window(start, stop, shape), [np.linspace(*row) for row in zip(start, stop, shape + 1, strict=True)]
+        )
 
     @classmethod
     def plain(cls, grid: Grid) -> "Canvas":

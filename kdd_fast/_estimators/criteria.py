@@ -66,7 +66,9 @@ class Candidates:
                 best = int(scores.argmin())
             return best, scores
         if not self.mdm.has_variance and criterion != "mise":
-            raise ValueError(f"The {criterion} criterion needs sensor noise of finite variance. Use criterion='heldout'.")
+            raise ValueError(
+                f"The {criterion} criterion needs sensor noise of finite variance. Use criterion='heldout'."
+            )
         scores = self._mise() if criterion == "mise" else self._each(self._moment_distance(criterion == "moments"))
         return _first_minimum(np.where(usable, scores, np.inf)), scores
 
@@ -92,7 +94,9 @@ class Candidates:
         cells, target = Grid(np.zeros(len(shape)), shape, shape), self.mdm.positive_cov(self.data.grid)
         moments = [moments_along(self.data, axis, 4)[1] for axis in np.eye(len(shape))] if higher else []
         if not np.isfinite(moments).all():
-            raise ValueError("The moments criterion needs sensor noise with four finite moments. Use criterion='heldout'.")
+            raise ValueError(
+                "The moments criterion needs sensor noise with four finite moments. Use criterion='heldout'."
+            )
 
         def distance(masses: Floats) -> float:
             density = GridDensity._of(cells, masses)

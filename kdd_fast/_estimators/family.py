@@ -71,7 +71,9 @@ def family_of(family: Any) -> tuple[Any, list[str]]:
 
     found = getattr(stats, family, None) if isinstance(family, str) else family
     if not isinstance(found, stats.rv_continuous):
-        raise ValueError(f"family must be a continuous SciPy family, such as scipy.stats.gamma or 'gamma', not {family!r}.")
+        raise ValueError(
+            f"family must be a continuous SciPy family, such as scipy.stats.gamma or 'gamma', not {family!r}."
+        )
     return found, [*(found.shapes or "").replace(",", " ").split(), "loc", "scale"]
 
 
@@ -118,7 +120,9 @@ class _Family(Model):
         low, middle, high = self.family.ppf(np.array([[0.25], [0.5], [0.75]]), *shapes.T)
         loc, scale = self.held[-2:]
         scales = np.exp(thetas[:, -1]) / (high - low) if np.isnan(scale) else np.full(len(thetas), scale)
-        return np.column_stack([shapes, thetas[:, -2] - scales * middle if np.isnan(loc) else np.full(len(thetas), loc), scales])
+        return np.column_stack(
+            [shapes, thetas[:, -2] - scales * middle if np.isnan(loc) else np.full(len(thetas), loc), scales]
+        )
 
     def predict(self, theta: Floats) -> Floats:
         step = 1e-5
@@ -138,7 +142,9 @@ def _p_value(line: Line, counts: Counts, expected: Floats, parameters: int) -> f
     cuts = 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, int(np.clip(total**0.5 / 1.5, 6, _TEST_BINS)) + 1)[1:-1])
     tail = 30 / total
     cuts = np.union1d(cuts, [tail, 1 - tail]) if tail < cuts[0] / 3 else cuts
-    seen, wanted = (np.bincount(np.searchsorted(cuts, level), values[order]) for values in (counts.values, expected + counts.floor))
+    seen, wanted = (
+        np.bincount(np.searchsorted(cuts, level), values[order]) for values in (counts.values, expected + counts.floor)
+    )
     used = wanted > 0
     return float(chdtrc(max(used.sum() - 1 - parameters, 1), ((seen - wanted)[used] ** 2 / wanted[used]).sum()))
 
@@ -157,8 +163,14 @@ def fit_family(grid: Grid, line: Line, counts: Counts, pilot: Floats, given: Any
         if not np.isfinite(misses).any():
             raise ValueError(f"No valid parameters of {family.name} were found to start from. Fix some, as in a=2.")
         models = [_Family(line, family, held, starts[i]) for i in np.argsort(misses)[:2] if np.isfinite(misses[i])]
-        solution = max((maximise(m, counts, m.start, tolerance=1e-3) for m in models), key=lambda s: np.nan_to_num(s.objective, nan=-np.inf))
-        values, expected = model.parameters(solution.theta[None])[0] * units + offsets, model.predict(solution.theta)[0]
+        solution = max(
+            (maximise(m, counts, m.start, tolerance=1e-3) for m in models),
+            key=lambda s: np.nan_to_num(s.objective, nan=-np.inf),
+        )
+        values, expected = (
+            model.parameters(solution.theta[None])[0] * units + offsets,
+            model.predict(solution.theta)[0],
+        )
     if not np.isfinite(expected).all():
         raise ValueError(f"{family.name} with {fixed} has no mass where the residues are.")
     free, parameters = len(names) - len(fixed), dict(zip(names, values.tolist(), strict=True)) | fixed
@@ -166,7 +178,9 @@ def fit_family(grid: Grid, line: Line, counts: Counts, pilot: Floats, given: Any
     return FamilyFit(family(**parameters), family.name, parameters, _p_value(line, counts, expected, free), float(bic))
 
 
-def rank_families(grid: Grid, line: Line, counts: Counts, pilot: Floats, families: Sequence[Any] | None) -> FamilyRanking:
+def rank_families(
+    grid: Grid, line: Line, counts: Counts, pilot: Floats, families: Sequence[Any] | None
+) -> FamilyRanking:
     if isinstance(families, str) or (families is not None and len(families) == 0):
         raise ValueError(f"families must be a list of SciPy families or their names, not {families!r}.")
     fits = [fit_family(grid, line, counts, pilot, family, {}) for family in families or DEFAULT_FAMILIES]

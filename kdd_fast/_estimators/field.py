@@ -48,13 +48,31 @@ class Field:
         below = np.cumsum(data.sizes) - data.sizes
         groups = np.arange(len(below))
         if len(groups) > _MOST_STRATA:
-            groups = np.unique(np.searchsorted(below, np.array([0.0, 0.1, 0.5]) * data.sizes.sum()).clip(max=len(below) - 1))
-        noise = np.array([size * (part / cell_box(data.grid.shape))[crop] for size, part in zip(data.sizes, data.transfer, strict=True)])
+            groups = np.unique(
+                np.searchsorted(below, np.array([0.0, 0.1, 0.5]) * data.sizes.sum()).clip(max=len(below) - 1)
+            )
+        noise = np.array(
+            [
+                size * (part / cell_box(data.grid.shape))[crop]
+                for size, part in zip(data.sizes, data.transfer, strict=True)
+            ]
+        )
         transfer = (np.add.reduceat(noise, groups) * cell_box(shape)).reshape(len(groups), -1)
         band = np.flatnonzero(np.abs(transfer).max(axis=0) > 1e-9 * data.sizes.sum())
         t = np.array([axis.ravel()[band] for axis in np.meshgrid(*axes, indexing="ij")]) / factor[:, None]
         shift = np.exp(-1j * (centre - 0.5 * factor) @ t)
-        return cls(centre, scale, factor, shape, groups, np.add.reduceat(data.sizes, groups), transfer[:, band], band, t * scale[:, None], shift)
+        return cls(
+            centre,
+            scale,
+            factor,
+            shape,
+            groups,
+            np.add.reduceat(data.sizes, groups),
+            transfer[:, band],
+            band,
+            t * scale[:, None],
+            shift,
+        )
 
     def merged(self, cells: Floats) -> Floats:
         """Sum an array on the data's cells, with any leading axes, into these cells."""
@@ -64,7 +82,9 @@ class Field:
 
     def axes(self) -> list[Floats]:
         """Return the cells' centres along each axis, standardised."""
-        return [((np.arange(n) + 0.5) * self.factor[i] - self.centre[i]) / self.scale[i] for i, n in enumerate(self.shape)]
+        return [
+            ((np.arange(n) + 0.5) * self.factor[i] - self.centre[i]) / self.scale[i] for i, n in enumerate(self.shape)
+        ]
 
     def counts(self, data: Binned) -> Counts:
         """Return the data's counts in these cells, each group scaled to the size that `transfer` expects."""

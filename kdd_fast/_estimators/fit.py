@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from .._checks import finite, numeric, one_of, require_covariances
 from .._core.jit import Floats
 from .._density.base import Density
-from .._summary.binned import Binned
 
 CRITERIA = ("heldout", "covariance", "moments", "smoothness", "mise")
 KERNELS = ("gaussian", "epanechnikov")
@@ -53,7 +52,13 @@ class Options:
 
     @classmethod
     def checked(
-        cls, d: int, bandwidth: ArrayLike | None, eps: float | None, kernel: str | None, criterion: Criterion | None, support: Support
+        cls,
+        d: int,
+        bandwidth: ArrayLike | None,
+        eps: float | None,
+        kernel: str | None,
+        criterion: Criterion | None,
+        support: Support,
     ) -> "Options":
         matrix = None
         if bandwidth is not None:
@@ -68,7 +73,13 @@ class Options:
             one_of("kernel", kernel, KERNELS)
         if criterion is not None and not callable(criterion):
             one_of("criterion, unless it is a function,", criterion, CRITERIA)
-        return cls(matrix, None if eps is None else float(eps), kernel, criterion, None if support is None else _bounds(support, d))
+        return cls(
+            matrix,
+            None if eps is None else float(eps),
+            kernel,
+            criterion,
+            None if support is None else _bounds(support, d),
+        )
 
 
 def _bounds(support: Any, d: int) -> Floats:

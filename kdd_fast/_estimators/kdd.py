@@ -98,7 +98,9 @@ def fit(data: Binned, mdm: Mdm, options: Options) -> Fit:
         values = path.strengths.copy()
         if tune_bandwidth:
             values = np.sqrt(values) * size_of(grid._matrix @ bandwidth @ grid._matrix.T)
-        tuning = Tuning(name_of(criterion), "bandwidth" if tune_bandwidth else "eps", values, scores, float(values[index]))
+        tuning = Tuning(
+            name_of(criterion), "bandwidth" if tune_bandwidth else "eps", values, scores, float(values[index])
+        )
     strength = float(path.strengths[index])
     refit = Refit(bandwidth * strength**0.5, eps, bounds) if tune_bandwidth else Refit(bandwidth, strength, bounds)
     density = GridDensity._of(grid, masses(index))

@@ -60,9 +60,19 @@ def auto(data: Binned, mdm: Mdm, options: Options) -> Fit:
     stage, unseen = Stage.of(data, mdm.positive_cov(data.grid), options.support), mdm.unseen_cov(data.grid)
     bounded = bool(np.isfinite(stage.bounds).any())
     # Where w cannot be seen, a spline would shrink to a spike; a mixture stops at the limit of resolution.
-    candidates = stage.splines() if bounded or not unseen.any() else []
-    rival = max((candidate.solution for candidate in candidates), key=lambda solution: solution.score, default=None)
-    candidates += [c for c in stage.mixtures(unseen, rival) if not bounded or _leak(stage, c) < _LEAK]
+    seen = bounded or not unseen.any()
+    if data.grid.ndim == 1:  # the splines are quick, and tell when to stop adding components
+        splines = stage.splines() if seen else []
+        mixtures = stage.mixtures(unseen, max((c.solution for c in splines), key=lambda s: s.score, default=None))
+    else:  # a spline has many parameters, and cannot win where a few components leave nothing to explain
+        mixtures = stage.mixtures(unseen)
+        best = max(mixtures, key=lambda candidate: candidate.score)
+        splines = (
+            stage.splines(plain=bounded or best not in mixtures[:3] or mixtures[-1].score > best.score - 10)
+            if seen
+            else []
+        )
+    candidates = splines + [c for c in mixtures if not bounded or _leak(stage, c) < _LEAK]
     return _finish(Blend.of(stage, candidates, with_pilot=True), options, {})
 
 

@@ -31,7 +31,7 @@ class Line:
     def of(cls, data: Binned, pilot: Floats) -> "Line":
         size = data.grid.shape[0]
         low, centre, high = quantiles(pilot, np.array([0.1, 0.5, 0.9]))
-        smooth = np.maximum(data.sizes @ data.convolve(fft.forward(pilot, 1)), 0.0) ** (1 / 3)
+        smooth = np.maximum(data.predicted(pilot), 0.0) ** (1 / 3)
         demand = np.concatenate([[0.0], np.cumsum(0.85 * smooth / smooth.sum() + 0.15 / size)])
         cuts = np.unique(np.rint(np.interp(np.linspace(0, 1, _INTERVALS + 1), demand, np.arange(size + 1))).astype(int))
         kernels = np.maximum(fft.inverse(data.transfer / cell_box((size,)), (size,)), 0.0)

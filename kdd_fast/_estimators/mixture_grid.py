@@ -45,13 +45,17 @@ class GridMixture(Model):
     def _factors(self, table: Floats) -> Floats:
         d, (rows, columns) = len(self.floor), self._triangle
         lower = np.zeros((self.size, d, d))
-        lower[:, rows, columns] = np.where(rows == columns, np.exp(np.clip(table[:, 1 + d :], -30, 30)), table[:, 1 + d :])
+        lower[:, rows, columns] = np.where(
+            rows == columns, np.exp(np.clip(table[:, 1 + d :], -30, 30)), table[:, 1 + d :]
+        )
         return lower
 
     def parts(self, theta: Floats) -> Parts:
         table = theta.reshape(self.size, -1)
         weights, lower = np.exp(table[:, 0] - table[:, 0].max()), self._factors(table)
-        return Parts(weights / weights.sum(), table[:, 1 : 1 + len(self.floor)], lower @ lower.swapaxes(1, 2) + self.floor)
+        return Parts(
+            weights / weights.sum(), table[:, 1 : 1 + len(self.floor)], lower @ lower.swapaxes(1, 2) + self.floor
+        )
 
     def theta(self, parts: Parts) -> Floats:
         rows, columns = self._triangle
@@ -84,7 +88,9 @@ class FieldMixture(GridMixture):
 
     def _terms(self, parts: Parts) -> np.ndarray:
         t = self.field.frequencies
-        exponents = -0.5 * (np.einsum("kab,bf->kaf", parts.covs, t) * t).sum(axis=1) - 1j * np.einsum("ka,af->kf", parts.means, t)
+        exponents = -0.5 * (np.einsum("kab,bf->kaf", parts.covs, t) * t).sum(axis=1) - 1j * np.einsum(
+            "ka,af->kf", parts.means, t
+        )
         return parts.weights[:, None] * np.exp(exponents)
 
     def expected(self, theta: Floats) -> Floats:

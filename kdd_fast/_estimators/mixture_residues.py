@@ -42,7 +42,7 @@ class Sample:
 
     @classmethod
     def of(cls, summary: Summary, mdm: Mdm) -> "Sample":
-        (kept,), law, d = (stratum.sample for stratum in summary.strata.values()), summary.law, len(mdm.centre)
+        (kept,), law, d = ((stratum.sample for stratum in summary.strata.values()), summary.law, len(mdm.centre))
         mixture, covs = (law, kept.covs) if isinstance(law, MixtureLaw) else _stand_in(law, kept.covs[0])
         chosen = np.flatnonzero(((kept.values >= 0) & (kept.values < 1)).all(axis=1))  # all but the outliers
         if max(len(kept.taps), len(covs)) > 1:
@@ -70,7 +70,9 @@ class Sample:
 
     def noise_cov(self) -> Floats:
         weights, means = np.exp(self.noise.log_weights), self.noise.means
-        return (np.einsum("c,kcab->ab", weights, self.noise.covs) + np.einsum("c,kca,kcb->ab", weights, means, means)) / len(means)
+        return (
+            np.einsum("c,kcab->ab", weights, self.noise.covs) + np.einsum("c,kca,kcb->ab", weights, means, means)
+        ) / len(means)
 
     def resolution(self) -> Floats:
         """Return the same as `Binned.resolution`, as if the noise were Gaussian."""
@@ -80,20 +82,26 @@ class Sample:
 
     def moments_along(self, direction: Floats, order: int) -> tuple[float, Floats]:
         """Return the mean of `direction @ x` and its central moments."""
-        assert self.law is not None and self.steps is not None
+        assert self.law is not None
+        assert self.steps is not None
         values = self.values @ direction
         residue = np.array([np.mean((values - values.mean()) ** p) for p in range(order + 1)])
         return float(values.mean()), remove_noise(residue, self.law.moments(self.steps, direction, order))
 
-    def misfit(self, density: Density) -> float:
-        """Return the largest gap between the distribution functions of the residues and of simulated ones."""
+    def with_simulated(self, density: Density) -> tuple[Floats, Floats]:
+        """Return some of the residues, and as many simulated from this density of w."""
         rng, part = np.random.default_rng(0), self.part(_spread(np.arange(len(self.values)), self.CHECKED))
         count, weights = len(part.values), np.exp(part.noise.log_weights)
-        pick = np.arange(count) % len(part.noise.means), rng.choice(weights.size, count, p=weights / weights.sum())
-        noise = part.noise.means[pick] + np.einsum("kab,kb->ka", root(part.noise.covs)[pick], rng.normal(size=part.values.shape))
-        simulated = np.linalg.solve(self.matrix, (density.rvs(count, rng) - self.offset).T) + noise.T
-        pairs = zip(np.sort(part.values.T), np.sort(simulated), strict=True)
-        return max(float(np.abs(np.searchsorted(a, b) - np.arange(count)).max()) for a, b in pairs) / count
+        pick = (np.arange(count) % len(part.noise.means), rng.choice(weights.size, count, p=weights / weights.sum()))
+        noise = part.noise.means[pick] + np.einsum(
+            "kab,kb->ka", root(part.noise.covs)[pick], rng.normal(size=part.values.shape)
+        )
+        return part.values, np.linalg.solve(self.matrix, (density.rvs(count, rng) - self.offset).T).T + noise
+
+    def misfit(self, density: Density) -> float:
+        """Return the largest gap between the distribution functions of those two, on any axis."""
+        pairs = zip(*(np.sort(values.T) for values in self.with_simulated(density)), strict=True)
+        return max(float(np.abs(np.searchsorted(a, b) - np.arange(a.size)).max()) / a.size for a, b in pairs)
 
     def sums(self, parts: Parts) -> Sums:
         (count, d), size = self.values.shape, len(parts.weights)
@@ -125,7 +133,9 @@ def _climb(sample: Sample, start: Parts | Trial, steps: int | None, tolerance: f
         spread = np.linalg.inv(sums.precisions / shares[:, None, None] + 1e-9 * np.eye(d))
         shift = np.einsum("kab,kb->ka", spread, sums.pulls / shares[:, None])
         squares = sums.squares + np.tril(sums.squares, -1).swapaxes(1, 2)
-        growth = congruent(spread, (squares - sums.precisions) / shares[:, None, None]) - shift[:, :, None] * shift[:, None]
+        growth = (
+            congruent(spread, (squares - sums.precisions) / shares[:, None, None]) - shift[:, :, None] * shift[:, None]
+        )
         trust = (shares / (shares + d + 2))[:, None, None]
         growth = trust * growth + (1 - trust) * (anchor - parts.covs)
         while True:
@@ -178,14 +188,17 @@ def fit(sample: Sample) -> Fit:
     best = int(np.argmax([trial.evidence for trial in trials]))
     if count > _SEARCHED:  # all the residues may support more components than a part of them did
         trials = [_climb(sample, trial, 15, 0.5) for trial in trials[best:]]
-    scores, sizes = np.array([t.evidence for t in trials]), np.array([len(t.parts.weights) for t in trials], float)
+    scores, sizes = (np.array([t.evidence for t in trials]), np.array([len(t.parts.weights) for t in trials], float))
     parts = trials[int(scores.argmax())].parts
     tuning = Tuning("bic", "components", sizes, scores.max() - scores, float(len(parts.weights)))
     warnings = []
     if not isinstance(sample.law, MixtureLaw):
         warnings.append(
-            f"Above 3 dimensions, the sensor noise is replaced by a Gaussian mixture of up to {_STAND_IN} terms with the "
-            "same mean and covariance, so some of its shape may show in the density. Marginals from components= are exact."
+            f"Above 3 dimensions, the sensor noise is replaced by a Gaussian mixture of up to {_STAND_IN} terms with "
+            "the same mean and covariance, so some of its shape may show in the density. Marginals from components= "
+            "are exact."
         )
     density = MixtureDensity(*parts)._mapped(sample.matrix, sample.offset)
-    return Fit(density, {"components": len(parts.weights), "residues_used": count}, tuning, None, Refit(parts), warnings)
+    return Fit(
+        density, {"components": len(parts.weights), "residues_used": count}, tuning, None, Refit(parts), warnings
+    )

@@ -27,7 +27,9 @@ class Trial:
 
 
 def _added(parts: Parts, weight: float, mean: Floats, cov: Floats) -> Parts:
-    return Parts(np.append((1 - weight) * parts.weights, weight), np.vstack([parts.means, mean]), np.vstack([parts.covs, [cov]]))
+    return Parts(
+        np.append((1 - weight) * parts.weights, weight), np.vstack([parts.means, mean]), np.vstack([parts.covs, [cov]])
+    )
 
 
 def _responsibilities(parts: Parts, points: Floats) -> Floats:
@@ -58,7 +60,11 @@ def starts(parts: Parts, points: Floats, masses: Floats) -> list[Parts]:
         shift = 0.75 * np.linalg.cholesky(cov) @ directions[oddness.argmax()]
         rest = Parts(*(np.delete(array, k, axis=0) for array in parts))
         narrow = cov - np.outer(shift, shift)
-        halves = Parts(np.append(rest.weights, [weight / 2] * 2), np.vstack([rest.means, mean - shift, mean + shift]), np.vstack([rest.covs, [narrow] * 2]))
+        halves = Parts(
+            np.append(rest.weights, [weight / 2] * 2),
+            np.vstack([rest.means, mean - shift, mean + shift]),
+            np.vstack([rest.covs, [narrow] * 2]),
+        )
         splits.append((-weight * oddness.max(), k, halves))
     heaviest, stray = int(parts.weights.argmax()), int((strays / masses**0.5).argmax())
     typical = parts.covs[heaviest]
@@ -71,7 +77,13 @@ def starts(parts: Parts, points: Floats, masses: Floats) -> list[Parts]:
     ]
 
 
-def grow(first: Parts, improve: Callable[[Parts | Trial, int | None], Trial], points: Floats, masses: Floats, hopeless: Callable[[Trial], bool] | None = None) -> list[Trial]:
+def grow(
+    first: Parts,
+    improve: Callable[[Parts | Trial, int | None], Trial],
+    points: Floats,
+    masses: Floats,
+    hopeless: Callable[[Trial], bool] | None = None,
+) -> list[Trial]:
     """Return the best mixture of each size, until two sizes in a row bring no more evidence.
 
     `improve(start, steps)` climbs for so many steps, or to the top if that is None.

@@ -22,14 +22,18 @@ _WIDTHS = (1.0, 0.5, 0.25)  # candidates for B, as multiples of the normal refer
 
 def _masses(spectrum: Spectrum, path: Path, allowed: Floats, index: int) -> Floats:
     # F_w = K conj(F_nu) F_r / (|F_nu|^2 + eps); its inverse transform is clipped at zero and normalised
-    masses = np.maximum(fft.inverse(spectrum.signal * (path.gain / path.denominator(index)), spectrum.shape), 0.0) * allowed
+    masses = (
+        np.maximum(fft.inverse(spectrum.signal * (path.gain / path.denominator(index)), spectrum.shape), 0.0) * allowed
+    )
     if not masses.any():
         raise ValueError("The estimate has no mass within the support. Check the support and its units.")
     return masses / masses.sum()
 
 
 def _path(spectrum: Spectrum, kernel: str, bandwidth: Floats, epsilons: Floats) -> Path:
-    return Path(kernel_transform(kernel, bandwidth, spectrum.shape), spectrum.seen, np.ones_like(spectrum.seen), epsilons)
+    return Path(
+        kernel_transform(kernel, bandwidth, spectrum.shape), spectrum.seen, np.ones_like(spectrum.seen), epsilons
+    )
 
 
 @dataclass(frozen=True)
@@ -48,12 +52,15 @@ class Refit:
 def fit(data: Binned, mdm: Mdm, options: Options) -> Fit:
     grid, d = data.grid, data.grid.ndim
     spectrum, kernel = Spectrum.of(data, pooled=True), options.kernel or "gaussian"
-    criterion, allowed = options.criterion or "covariance", cells_within(grid.shape, bounds_in_cells(grid, options.support))
+    criterion, allowed = (
+        options.criterion or "covariance",
+        cells_within(grid.shape, bounds_in_cells(grid, options.support)),
+    )
     if options.bandwidth is None:
         # The normal reference, from the bulk of the counts so that heavy tails do not widen it.
         cov = mdm.positive_cov(grid)
         shares = data.pooled.sum(axis=0).ravel() / spectrum.count
-        cov *= min((shares @ shares) ** (-2 / d) / (4 * np.pi) / np.linalg.det(cov) ** (1 / d), 1.0)
+        cov *= min((shares**2).sum() ** (-2 / d) / (4 * np.pi) / np.linalg.det(cov) ** (1 / d), 1.0)
         reference = (4 / ((d + 2) * spectrum.count)) ** (2 / (d + 4)) * cov * (d + 4 if kernel == "epanechnikov" else 1)
         bandwidths = [width * reference for width in _WIDTHS]
     else:
@@ -64,7 +71,9 @@ def fit(data: Binned, mdm: Mdm, options: Options) -> Fit:
         curves = []
         for candidate in bandwidths:
             path = _path(spectrum, kernel, candidate, epsilons)
-            curves.append(Candidates(data, mdm, spectrum, path, partial(_masses, spectrum, path, allowed)).choose(criterion))
+            curves.append(
+                Candidates(data, mdm, spectrum, path, partial(_masses, spectrum, path, allowed)).choose(criterion)
+            )
         minima = np.array([scores[best] for best, scores in curves])
         winner = int(minima.argmin())
         (index, scores), bandwidth = curves[winner], bandwidths[winner]

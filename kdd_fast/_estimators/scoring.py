@@ -7,12 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from .._core.jit import Floats
-from .._core.scoring import log_likelihood, normal_equations, solve_positive
+from .._core.scoring import log_likelihood, normal_equations, solve_positive, trace_of_solution
 
 _STRIDE = 10**0.5  # between the penalty's strengths that are tried
 _STRENGTHS = 1e-4, 1e8
 _MOST_RETUNES = 12
-_BLAS_FROM = 2**24  # multiplications in the information matrix
 
 
 @dataclass(frozen=True)
@@ -26,11 +25,7 @@ class Counts:
         return log_likelihood(self.values, expected, self.floor)
 
     def normal_equations(self, rows: Floats) -> tuple[Floats, Floats]:
-        if rows.size * len(rows) < _BLAS_FROM:
-            return normal_equations(self.values, rows[0], self.floor, rows[1:])
-        mean = np.maximum(rows[0], 0.0) + self.floor
-        scaled = rows[1:] * np.sqrt(np.maximum(1.0, (self.values - 2 * np.sqrt(mean)) / mean) / mean)
-        return np.einsum("ir,r->i", rows[1:], self.values / mean - 1), scaled @ scaled.T
+        return normal_equations(self.values, rows[0], self.floor, rows[1:])
 
 
 @dataclass(frozen=True)
@@ -76,7 +71,7 @@ class Solution:
     @cached_property
     def freedom(self) -> float:
         """The effective number of parameters."""
-        return float(np.trace(np.linalg.solve(self.curvature, self.information)))
+        return trace_of_solution(self.curvature, self.information)
 
     @property
     def score(self) -> float:
@@ -93,13 +88,17 @@ def _retune(prior: Prior, offset: Floats, gradient: Floats, information: Floats,
     pull = gradient + information @ offset
 
     def evidence(value: float) -> float:
-        x, log_det = solve_positive(information + prior.precision(value), 0.0, pull)
+        x, log_det = solve_positive(information + prior.precision(value), pull)
         return float(x @ pull - log_det + prior.rank * np.log(value))
 
     best = evidence(strength)
     for factor in (1 / _STRIDE, _STRIDE):
         moves = 0
-        while moves < 3 and _STRENGTHS[0] < strength * factor < _STRENGTHS[1] and (found := evidence(strength * factor)) > best + 0.05:
+        while (
+            moves < 3
+            and _STRENGTHS[0] < strength * factor < _STRENGTHS[1]
+            and (found := evidence(strength * factor)) > best + 0.05
+        ):
             best, strength, moves = found, strength * factor, moves + 1
         if moves:
             break
@@ -107,7 +106,13 @@ def _retune(prior: Prior, offset: Floats, gradient: Floats, information: Floats,
 
 
 def maximise(
-    model: Model, counts: Counts, theta: Floats, strength: float = 1.0, tune: bool = False, steps: int = 60, tolerance: float = 0.02
+    model: Model,
+    counts: Counts,
+    theta: Floats,
+    strength: float = 1.0,
+    tune: bool = False,
+    steps: int = 60,
+    tolerance: float = 0.02,
 ) -> Solution:
     """Climb from `theta` for at most `steps` steps. With `tune`, the penalty's strength follows the evidence."""
     prior, damping, gain, retunes = model.prior, 0.0, np.inf, _MOST_RETUNES * tune
@@ -125,12 +130,16 @@ def maximise(
             new = _retune(prior, theta - prior.mean, gradient, information, strength)
             if new != strength:
                 strength, precision, gain, retunes = new, prior.precision(new), np.inf, retunes - 1
-        slope, curvature, objective = gradient - precision @ (theta - prior.mean), information + precision, fit - penalty(theta)
+        slope, curvature, objective = (
+            gradient - precision @ (theta - prior.mean),
+            information + precision,
+            fit - penalty(theta),
+        )
         if gain < tolerance or step == steps:
             break
         for attempt in range(12):
             # Damping adds a multiple of the identity: a step stays short where the data say little.
-            move = solve_positive(curvature + damping * np.eye(len(theta)) if damping else curvature, 0.0, slope)[0]
+            move = solve_positive(curvature + damping * np.eye(len(theta)) if damping else curvature, slope)[0]
             trial = theta + move
             expected, trial_rows = model.expected(trial), None
             if expected is None:
@@ -139,12 +148,14 @@ def maximise(
             trial_fit = counts.log_likelihood(expected)
             gain = trial_fit - penalty(trial) - objective
             if gain > 0:
-                theta, fit, rows = trial, trial_fit, model.predict(trial) if trial_rows is None else trial_rows
+                theta, fit, rows = (trial, trial_fit, model.predict(trial) if trial_rows is None else trial_rows)
                 damping = damping / 5 if attempt == 0 else damping
                 break
             damping = max(5 * damping, float(move @ slope) / max(float(move @ move), 1e-300))
         else:
             gain = 0.0
-    log_det = solve_positive(curvature, 0.0, slope)[1]
+    log_det = solve_positive(curvature, slope)[1]
     evidence = objective + 0.5 * (prior.log_det + prior.rank * np.log(strength) - log_det)
-    return Solution(theta, strength, fit, objective, evidence if np.isfinite(evidence) else -np.inf, information, curvature)
+    return Solution(
+        theta, strength, fit, objective, evidence if np.isfinite(evidence) else -np.inf, information, curvature
+    )

@@ -30,7 +30,7 @@ class Spectrum:
         d, count = data.grid.ndim, float(data.sizes.sum())
         halves, transfer, shares = data.halves, data.transfer, data.sizes.reshape(-1, *[1] * d) / count
         if pooled:
-            halves, transfer = halves.sum(axis=1, keepdims=True), (shares * transfer).sum(axis=0, keepdims=True)
+            halves, transfer = (halves.sum(axis=1, keepdims=True), (shares * transfer).sum(axis=0, keepdims=True))
             shares = np.ones_like(shares[:1])
         seen = (shares * squared(transfer)).sum(axis=0) + TINY
         even, odd = (transfer.conj() * fft.forward(halves, d)).sum(axis=1)
@@ -87,5 +87,9 @@ class Path:
 
     def scores(self, spectrum: Spectrum) -> Floats:
         power = squared(spectrum.signal) * (spectrum.count / spectrum.seen)
-        arrays = self.gain, self.base, self.penalty, spectrum.seen, power, spectrum.fold_noise, copies(spectrum.shape)
-        return filter_scores(*(array.ravel() for array in arrays), frozen(self.strengths))
+        gain, base, penalty, seen, noise = (
+            a.ravel() for a in (self.gain, self.base, self.penalty, spectrum.seen, spectrum.fold_noise)
+        )
+        return filter_scores(
+            gain, base, penalty, seen, power.ravel(), noise, copies(spectrum.shape).ravel(), frozen(self.strengths)
+        )

@@ -8,6 +8,7 @@ inherits their sharp edges and heavy tails.
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from math import factorial, prod
+from typing import Any
 
 import numpy as np
 
@@ -46,12 +47,16 @@ class FieldSpline(Model):
         bases = []
         for axis, cuts in enumerate(edges):
             low, high = self._range(axis)
-            bases.append(dense_basis((self._warped(axis, 0.5 * (cuts[1:] + cuts[:-1])) - low) / (high - low), self.count))
+            bases.append(
+                dense_basis((self._warped(axis, 0.5 * (cuts[1:] + cuts[:-1])) - low) / (high - low), self.count)
+            )
         return bases, outer([np.diff(np.interp(cuts, *base)) for cuts, base in zip(edges, self.base, strict=True)])
 
     @cached_property
     def _own(self) -> tuple[list[Floats], Floats]:
-        return self._on([np.arange(n + 1.0) * size for n, size in zip(self.field.shape, self.field.factor, strict=True)])
+        return self._on(
+            [np.arange(n + 1.0) * size for n, size in zip(self.field.shape, self.field.factor, strict=True)]
+        )
 
     @cached_property
     def prior(self) -> Prior:  # type: ignore[override]
@@ -61,12 +66,15 @@ class FieldSpline(Model):
         for orders in np.ndindex((4,) * d):
             if sum(orders) == 3:
                 weight = 6 / prod(map(factorial, orders)) * prod(steps ** (1.0 - 2 * np.array(orders)))
-                penalty += weight * reduce(np.kron, [difference_penalty(count, order) for order in orders])
+                factors: list[Any] = [difference_penalty(count, order) for order in orders]
+                penalty += weight * reduce(np.kron, factors)
             elif sum(orders) < 3:
                 polynomials.append(outer([k**order for k, order in zip(knots, orders, strict=True)]).ravel())
-        fixed = free_precision(np.column_stack(polynomials), np.full(len(polynomials), 0.3 if self.from_marginals else 1.5))
+        fixed = free_precision(
+            np.column_stack(polynomials), np.full(len(polynomials), 0.3 if self.from_marginals else 1.5)
+        )
         mean = np.zeros(count**d)
-        return Prior(mean, fixed, solve_positive(fixed + penalty, 0.0, mean)[1], penalty, count**d - len(polynomials))
+        return Prior(mean, fixed, solve_positive(fixed + penalty, mean)[1], penalty, count**d - len(polynomials))
 
     def _masses(self, theta: Floats, bases: list[Floats], base: Floats) -> Floats:
         logs = theta.reshape((self.count,) * len(bases))
@@ -101,6 +109,9 @@ class FieldSpline(Model):
         target = np.log(np.maximum(masses, 1e-12) / np.maximum(base, 1e-300))
         gram, pull = weights, weights * (target - np.average(target, weights=weights))
         for basis in bases:
-            gram, pull = np.einsum("x...,ijx->...ij", gram, basis[:, None] * basis), np.einsum("x...,ix->...i", pull, basis)
+            gram, pull = (
+                np.einsum("x...,ijx->...ij", gram, basis[:, None] * basis),
+                np.einsum("x...,ix->...i", pull, basis),
+            )
         gram = gram.transpose(*range(0, gram.ndim, 2), *range(1, gram.ndim, 2)).reshape(pull.size, pull.size)
-        return solve_positive(gram + self.prior.precision(0.3), 0.0, pull.ravel())[0]
+        return solve_positive(gram + self.prior.precision(0.3), pull.ravel())[0]

@@ -80,7 +80,7 @@ class LineSpline(Model):
             at = count + 2 * i
             mean[at : at + 2] = end.at, 0.0 if end.jump else np.log(2.0)
             fixed[at, at], fixed[at + 1, at + 1] = 1.0, 0.6**-2
-        return Prior(mean, fixed, solve_positive(fixed + penalty, 0.0, mean)[1], penalty, count - _ORDER)
+        return Prior(mean, fixed, solve_positive(fixed + penalty, mean)[1], penalty, count - _ORDER)
 
     def predict(self, theta: Floats) -> Floats:
         masses = spline_masses(theta, self.line.edges, *self._basis, self._sides)
@@ -104,7 +104,7 @@ class LineSpline(Model):
         hull = np.minimum(np.maximum.accumulate(heights), np.maximum.accumulate(heights[::-1])[::-1])
         # An outer mode and a spike at an edge look alike through the noise, and the mode is far likelier.
         modes = (hull - heights) @ np.diff(self.line.edges) > 0.01
-        return sum(0.5 + end.jump for end in fitted) + 3.0 * modes
+        return sum(0.5 + end.jump for end in fitted) + 3.0 * bool(modes)
 
     def start(self, masses: Floats) -> Floats:
         """Return parameters that roughly give these probabilities of the intervals."""
@@ -113,9 +113,12 @@ class LineSpline(Model):
         weights = np.where(flat > 0, 1e3 * masses + 1e-3, 0.0)
         target = np.log(np.maximum(masses, 1e-12) / np.maximum(flat, 1e-300))
         basis = dense_basis(self._unit(line.edges), self.count)
-        gram = matmul(basis * weights, np.ascontiguousarray(basis.T)) + self.prior.precision(1.0)[: self.count, : self.count]
+        gram = (
+            matmul(basis * weights, np.ascontiguousarray(basis.T))
+            + self.prior.precision(1.0)[: self.count, : self.count]
+        )
         target -= np.average(target, weights=weights)
-        theta[: self.count] = solve_positive(gram, 0.0, basis @ (weights * target))[0]
+        theta[: self.count] = solve_positive(gram, basis @ (weights * target))[0]
         return theta
 
 
@@ -137,7 +140,11 @@ def search(
         return max(found, key=lambda pair: pair[1].evidence)
 
     def vary(pair: tuple[LineSpline, Solution], ends: tuple[End, ...]) -> tuple[LineSpline, Solution]:
-        return fit(replace(pair[0], ends=ends), pair[0].masses(pair[1].theta, line.edges), max(pair[1].strength, _START_STRENGTH))
+        return fit(
+            replace(pair[0], ends=ends),
+            pair[0].masses(pair[1].theta, line.edges),
+            max(pair[1].strength, _START_STRENGTH),
+        )
 
     def close(pair: tuple[LineSpline, Solution]) -> bool:
         return pair[1].evidence > best()[1].evidence - _CLOSE
@@ -164,5 +171,7 @@ def search(
         if ends != model.ends and not all(end.known and end.jump for end in ends):
             jumpy = replace(model, ends=ends)
             theta = jumpy.start(model.masses(solution.theta, line.edges))
-            found.append((jumpy, maximise(jumpy, counts, theta, max(solution.strength, _START_STRENGTH), tune=True, steps=40)))
+            found.append(
+                (jumpy, maximise(jumpy, counts, theta, max(solution.strength, _START_STRENGTH), tune=True, steps=40))
+            )
     return found

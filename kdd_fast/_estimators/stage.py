@@ -2,14 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from .._core import fft
 from .._core.jit import Floats
 from .._core.line_models import mixture_masses
-from .._density.base import Density
 from .._density.mixture import MixtureDensity
 from .._grid import Grid
 from .._summary.binned import Binned
@@ -29,7 +26,7 @@ _KDD_COST = 3.5  # per degree of freedom: about what `Solution.score` charges a 
 _FIELD_SPLINES = {2: (10, 14, 24), 3: (5, 6, 6)}  # per axis: on marginals; plain, fewest and most
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Candidate:
     model: AnyModel
     solution: Solution
@@ -78,7 +75,9 @@ class Stage:
     @property
     def pilot_score(self) -> float:
         view, masses = self.view, self.pilot_masses
-        expected = view.expected(masses) if isinstance(view, Line) else view.from_masses(view.merged(masses)[None], True)[0]
+        expected = (
+            view.expected(masses) if isinstance(view, Line) else view.from_masses(view.merged(masses)[None], True)[0]
+        )
         return self.counts.log_likelihood(expected) - _KDD_COST * self.freedom * float((masses > 0).mean())
 
     def mixtures(self, unseen: Floats, rival: Solution | None = None) -> list[Candidate]:
@@ -87,32 +86,45 @@ class Stage:
         `unseen` is the least covariance of a component, in cells.
         """
         view, d = self.view, self.data.grid.ndim
+        points: Floats
+        masses: Floats
         if isinstance(view, Line):
-            masses, points = np.add.reduceat(self.pilot_masses, view.cuts[:-1]), 0.5 * (view.edges[1:] + view.edges[:-1])[:, None]
+            masses, points = (
+                np.add.reduceat(self.pilot_masses, view.cuts[:-1]),
+                0.5 * (view.edges[1:] + view.edges[:-1])[:, None],
+            )
             single: GridMixture = LineMixture(1, (unseen + 0.25) / view.scale**2, 2.0, view)
         else:
-            masses, points = view.merged(self.pilot_masses).ravel(), np.stack(np.meshgrid(*view.axes(), indexing="ij"), -1).reshape(-1, d)
+            masses, points = (
+                view.merged(self.pilot_masses).ravel(),
+                np.stack(np.meshgrid(*view.axes(), indexing="ij"), -1).reshape(-1, d),
+            )
             # With the noise, a component must span a merged cell, or its transform would be cut short.
-            noise = np.min([self.data.law.covariances(steps).mean(axis=0).diagonal() for steps in self.data.noise], axis=0)
+            noise = np.min(
+                [self.data.law.covariances(steps).mean(axis=0).diagonal() for steps in self.data.noise], axis=0
+            )
             floor = unseen + np.diag(np.maximum(0.3 * view.factor**2 - noise, 0.25))
             single = FieldMixture(1, floor / np.outer(view.scale, view.scale), 2.0, view)
         keep = masses > 1e-9
         single = replace(single, reach=max(2.0, float(np.abs(points[masses > 1e-4]).max()) / 3))
         trials = mixture_grid.search(single, self.counts, points[keep], masses[keep], rival)
-        return [Candidate(*trial.state, trial.evidence) for trial in trials]  # type: ignore[call-arg, misc]
+        return [Candidate(trial.state[0], trial.state[1], trial.evidence) for trial in trials]
 
-    def splines(self) -> list[Candidate]:
+    def splines(self, plain: bool = True) -> list[Candidate]:
+        """Fit the log-splines. Without `plain`, the costliest one in 2-D and 3-D is left out."""
         view = self.view
         blurred = self.data.pooled.sum(axis=0) + 10 / self.data.grid._size
         blurred /= blurred.sum()
         if isinstance(view, Field):
-            return self._field_splines(view, view.merged(blurred))
+            return self._field_splines(view, view.merged(blurred), plain)
         tips = view.standardise(quantiles(self.pilot_masses, np.array([0.004, 0.996])))
         start = np.add.reduceat(blurred, view.cuts[:-1])
         found = spline_line.search(view, self.counts, start, tips, self.freedom, view.standardise(self.bounds[0]))
-        return [Candidate(model, solution, solution.score - model.surprise(solution.theta)) for model, solution in found]
+        return [
+            Candidate(model, solution, solution.score - model.surprise(solution.theta)) for model, solution in found
+        ]
 
-    def _field_splines(self, view: Field, blurred: Floats) -> list[Candidate]:
+    def _field_splines(self, view: Field, blurred: Floats, plain: bool) -> list[Candidate]:
         flat, marginals, cost = [], [], 0.0
         for axis, size in enumerate(self.data.grid.shape):
             ends = np.clip(self.bounds[axis], 0, size)
@@ -120,14 +132,23 @@ class Stage:
             stage = self._marginal(axis)
             best = max(stage.splines(), key=lambda candidate: candidate.score)
             canvas = Canvas.of(stage.data.grid, stage.bounds, refine=True)
-            marginals.append((canvas.edges[0], np.concatenate([[0.0], np.cumsum(stage.draw(best.model, best.solution.theta, canvas))])))
+            marginals.append(
+                (
+                    canvas.edges[0],
+                    np.concatenate([[0.0], np.cumsum(stage.draw(best.model, best.solution.theta, canvas))]),
+                )
+            )
             cost += best.solution.log_likelihood - best.score
         on_marginals, fewest, most = _FIELD_SPLINES[len(flat)]
         count = int(np.clip(1.5 * self.freedom ** (1 / len(flat)), fewest, most))
         found = []
-        for model in FieldSpline(view, on_marginals, marginals, True), FieldSpline(view, count, flat, False):
+        for model in [FieldSpline(view, on_marginals, marginals, True), FieldSpline(view, count, flat, False)][
+            : 1 + plain
+        ]:
             theta = model.prior.mean if model.from_marginals else model.start(blurred)
-            solution = maximise(model, self.counts, theta, 30.0 if model.from_marginals else 1.0, tune=True, steps=30, tolerance=0.3)
+            solution = maximise(
+                model, self.counts, theta, 30.0 if model.from_marginals else 1.0, tune=True, steps=30, tolerance=0.3
+            )
             found.append(Candidate(model, solution, solution.score - cost * model.from_marginals))
         return found
 
@@ -141,7 +162,9 @@ class Stage:
 
     def mixture(self, model: GridMixture, theta: Floats) -> MixtureDensity:
         """Return a mixture in the data's cells."""
-        return MixtureDensity(*model.parts(theta))._mapped(np.diag(np.atleast_1d(self.view.scale)), np.atleast_1d(self.view.centre))
+        return MixtureDensity(*model.parts(theta))._mapped(
+            np.diag(np.atleast_1d(self.view.scale)), np.atleast_1d(self.view.centre)
+        )
 
     def draw(self, model: AnyModel, theta: Floats, canvas: Canvas) -> Floats:
         """Return a model's probabilities of the canvas's cells."""

@@ -54,7 +54,9 @@ class Law(ABC):
     def moments(self, steps: Steps, direction: Floats, order: int) -> Floats:
         """Return the moments 0 to `order` of `direction @ noise`, averaged over the steps."""
         parts = [
-            self.projected_moments(np.einsum("a,kas->ks", direction, steps.taps[:, j]), steps.covs[:, j % steps.covs.shape[1]], order)
+            self.projected_moments(
+                np.einsum("a,kas->ks", direction, steps.taps[:, j]), steps.covs[:, j % steps.covs.shape[1]], order
+            )
             for j in range(steps.taps.shape[1])
         ]
         return steps.weights @ moments_of_sum(parts)
@@ -87,7 +89,9 @@ def normal_moments(mean: Any, variance: Any, order: int) -> Floats:
     return np.stack(moments[: order + 1], axis=-1)
 
 
-def sum_on_grid(serial: Callable[..., None], parallel: Callable[..., None], shape: tuple[int, ...], *terms: Any) -> Complexes:
+def sum_on_grid(
+    serial: Callable[..., None], parallel: Callable[..., None], shape: tuple[int, ...], *terms: Any
+) -> Complexes:
     """Run one of the noise-sum kernels over the frequencies of a grid."""
     half = (*shape[:-1], shape[-1] // 2 + 1)
     rows = np.empty((1, 0))

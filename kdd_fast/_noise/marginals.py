@@ -60,7 +60,7 @@ class _TabulatedCf:
         self.values = fft.forward(masses, 1).conj() / np.sinc(self.t * step / (2 * np.pi)) ** box_power
 
     def __call__(self, t: Floats) -> Complexes:
-        return np.interp(t, self.t, self.values, right=0.0)
+        return np.asarray(np.interp(t, self.t, self.values, right=0.0))
 
 
 class SampleMarginal(Marginal):

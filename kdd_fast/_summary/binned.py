@@ -55,7 +55,9 @@ class Binned:
         # A ripple of full height stands two standard errors clear of the sampling noise.
         seen = np.tensordot(self.sizes, np.abs(self.transfer) ** 2, 1) > 4
         lowest = 2 * np.pi / np.array(self.grid.shape)
-        t = np.stack([axis[index] for axis, index in zip(fft.frequencies(self.grid.shape), seen.nonzero(), strict=True)], axis=1)
+        t = np.stack(
+            [axis[index] for axis, index in zip(fft.frequencies(self.grid.shape), seen.nonzero(), strict=True)], axis=1
+        )
         return np.pi / np.abs(np.vstack([t, np.diag(lowest)]) @ self.grid._inverse).max(axis=0)
 
     @cached_property
@@ -75,9 +77,10 @@ class Binned:
         """Each stratum's number of residues on the grid."""
         return self.pooled.reshape(len(self.pooled), -1).sum(axis=1)
 
-    def convolve(self, spectrum: Complexes) -> Floats:
-        """Return the cell probabilities `(..., strata, *shape)` of the residues, given w's transform."""
-        return fft.inverse(np.expand_dims(spectrum, -self.grid.ndim - 1) * self.transfer, self.grid.shape)
+    def predicted(self, masses: Floats) -> Floats:
+        """Return the counts of all strata together that these probabilities of w's cells lead to."""
+        transfer = np.einsum("s,s...->...", self.sizes, self.transfer)
+        return fft.inverse(fft.forward(masses, self.grid.ndim) * transfer, self.grid.shape)
 
 
 def cell_box(shape: tuple[int, ...]) -> Floats:

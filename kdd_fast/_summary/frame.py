@@ -85,7 +85,9 @@ def _pilot(log: Log) -> Residues:
         if enough and not alike(pilot).any():
             break
         more = usable(np.arange(start, min(start + 8 * PILOT, n)))
-        pilot = pilot.joined(more.where((more.values != pilot.values[0])[:, alike(pilot)].any(axis=1)) if enough else more)
+        pilot = pilot.joined(
+            more.where((more.values != pilot.values[0])[:, alike(pilot)].any(axis=1)) if enough else more
+        )
     if len(pilot.values) < MIN_RESIDUES:
         raise too_few(len(pilot.values), log)
     return pilot
@@ -116,7 +118,7 @@ def _basis(values: Floats, always: bool) -> Floats | None:
     correlation = np.corrcoef(bulk.T)
     if not always and np.abs(np.tril(correlation, -1)).max() < _SHEAR_ABOVE:
         return None
-    lower = bulk.std(axis=0)[:, None] * np.linalg.cholesky(correlation + 1e-12 * np.eye(len(correlation)))
+    lower = bulk.std(axis=0)[:, None] * np.linalg.cholesky(correlation + 1e-12 * np.eye(values.shape[1]))
     return lower / np.diag(lower)
 
 
@@ -126,7 +128,9 @@ def _axis(ordered: Floats, noise: float, sizing: Sizing, fewest: int) -> tuple[f
     bulk = max((ordered[-1 - m // 10] - ordered[m // 10]) / 2.56, noise / 4) or (ordered[-1] - ordered[0]) / 10
     peak = max((ordered[m // 5 :] - ordered[: m - m // 5]).min() / 0.507, noise / 4, bulk / 64)
     reach = sizing.reach * bulk  # heavy tails and glitches stretch it no further
-    near = ordered[ordered.searchsorted(ordered[m // 2] - reach) : ordered.searchsorted(ordered[m // 2] + reach, "right")]
+    near = ordered[
+        ordered.searchsorted(ordered[m // 2] - reach) : ordered.searchsorted(ordered[m // 2] + reach, "right")
+    ]
     tail = 1 + m // 1000
     low, high = near[tail], near[-1 - tail]
     if low == high:

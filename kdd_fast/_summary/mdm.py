@@ -94,7 +94,9 @@ def moments_along(data: Binned, direction: Floats, order: int) -> tuple[float, F
     weights = np.concatenate([counts[counts > 0], data.off_grid[1]])
     mean = np.average(values, weights=weights)
     residue = np.average(np.vander(values - mean, order + 1, increasing=True), axis=0, weights=weights)
-    sensors = np.average([data.law.moments(steps, direction, order) for steps in data.noise], axis=0, weights=data.steps)
+    sensors = np.average(
+        [data.law.moments(steps, direction, order) for steps in data.noise], axis=0, weights=data.steps
+    )
     cell = [np.where(powers % 2, 0.0, (width / 2) ** powers / (powers + 1)) for width in direction]  # Sheppard
     with np.errstate(invalid="ignore"):
         return float(mean), remove_noise(residue, moments_of_sum([sensors, *cell]))

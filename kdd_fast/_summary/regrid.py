@@ -1,6 +1,7 @@
 """Growing an automatic grid until it holds what fell off it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,7 +57,7 @@ def choose_window(summary: Summary) -> Window:
         pooled = np.sum([s.counts.sum(axis=0) for s in summary.strata.values()], axis=0).reshape(shape)
         for i, size in enumerate(shape):
             marginal = pooled.sum(axis=tuple(j for j in range(d) if j != i))
-            cells = np.concatenate([np.arange(size), overflow.keys[:, 2 + i]])
+            cells = np.concatenate([np.arange(size, dtype=float), overflow.keys[:, 2 + i]])
             order = np.argsort(cells, kind="stable")
             counts = np.concatenate([marginal, overflow.counts])[order]
             axes[i] = _axis(cells[order], counts, size, summary.frame.sizing.most)
@@ -71,7 +72,7 @@ def counts_in(summary: Summary, window: Window) -> NDArray[np.integer]:
     if window.shape == shape and not window.start.any() and (window.factor == 1).all():
         return counts
     summary.require_memory(int(np.prod(window.shape)), len(levels))
-    grown = np.zeros((*counts.shape[:2], *window.shape), counts.dtype)
+    grown: NDArray[Any] = np.zeros((*counts.shape[:2], *window.shape), counts.dtype)
     target = [slice(None)] * 2
     for i, size in enumerate(window.shape):
         cells = (np.arange(shape[i]) - window.start[i]) // window.factor[i]

@@ -1,6 +1,7 @@
 """Strata: residues whose sensor noise has a similar size, with their counts and the law of that noise."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,13 +31,13 @@ class StepSample:
         if 0 in sizes:
             return other if sizes[0] == 0 else self
 
-        def join(a: NDArray[np.generic], b: NDArray[np.generic], shared: bool) -> NDArray[np.generic]:
+        def join(a: NDArray[Any], b: NDArray[Any], shared: bool) -> NDArray[Any]:
             if shared and len(a) == len(b) == 1 and np.array_equal(a, b):
                 return a
             rest = np.broadcast_shapes(a.shape[1:], b.shape[1:])
             return np.concatenate([np.broadcast_to(x, (n, *rest)) for x, n in zip((a, b), sizes, strict=True)])
 
-        return StepSample(**{k: join(a, getattr(other, k), k in ("taps", "covs")) for k, a in vars(self).items()})  # type: ignore[arg-type]
+        return StepSample(**{k: join(a, getattr(other, k), k in ("taps", "covs")) for k, a in vars(self).items()})
 
 
 def depth_for(steps: int, capacity: int) -> int:

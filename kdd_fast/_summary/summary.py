@@ -15,7 +15,6 @@ from .overflow import Outliers, Overflow
 from .strata import SAMPLE, StepSample, Stratum, depth_for
 
 MAX_MEMORY = 2**31  # bytes
-WHITE_LAGS = 3  # lags beyond the residue's window that are kept, to test for whiteness
 _TASK = 15  # log2 of the most residues in one task
 _PARALLEL_FROM = 2**17  # residues; a launch on busy cores can cost more than a smaller pass
 _WORKER_BYTES = 2**28  # for all the workers' copies of the counts
@@ -46,8 +45,10 @@ class Summary:
         if frame.sizing is NO_GRID:
             varying = 0 if log.constant_noise else log.window * (d * log.n_z + (len(log.covs) > 1) * log.covs[0].size)
             capacity = min(_KEPT_BYTES // (8 * (1 + d + varying)), 2**20)
-        moments = Moments.zeros(SEGMENTS, d, log.window - 1 + WHITE_LAGS if log.window > 1 else 0)
-        return cls(frame, log.law, log.window, thin, max_memory, capacity, moments, Overflow.empty(d), Outliers.empty(d))
+        moments = Moments.zeros(SEGMENTS, d, log.window - 1 + tally.WHITE_LAGS if log.window > 1 else 0)
+        return cls(
+            frame, log.law, log.window, thin, max_memory, capacity, moments, Overflow.empty(d), Outliers.empty(d)
+        )
 
     @property
     def lags(self) -> int:
@@ -93,7 +94,14 @@ class Summary:
             np.zeros((tasks, tally.LEVELS, 1 + d * d)),
         )
         layout = tally.Layout(
-            np.array(frame.grid.shape), frame.centre, frame.reach, slots, self._level_shift, first + base, self.thin, self.window == 1
+            np.array(frame.grid.shape),
+            frame.centre,
+            frame.reach,
+            slots,
+            self._level_shift,
+            first + base,
+            self.thin,
+            self.window == 1,
         )
         rows = log.rows(base, int(edges[-1]))
         threads.launch(tally.tally, tally.tally_parallel, workers, rows, recipe, layout, edges - base, totals)
