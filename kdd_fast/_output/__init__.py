@@ -1,0 +1,1 @@
+"""What leaves the process: saved results, exports, plots and the report."""
