@@ -78,8 +78,8 @@ def _visible(summary: Summary, mdm: Mdm) -> Diagnostic:
 
 
 def _singular(mdm: Mdm) -> Diagnostic:
-    cov = mdm.in_units(mdm.positive_cov(mdm.grid))
-    scale = np.sqrt(np.diag(cov))
+    cov = mdm.in_units(mdm.of_one_term(mdm.positive_cov(mdm.grid)))
+    scale = np.sqrt(np.abs(np.diag(cov)))
     least = float(np.linalg.eigvalsh(cov / scale / scale[:, None])[0])
     figure = f"the least eigenvalue of its correlation matrix is {least:.2g}"
     if least >= _SINGULAR:
@@ -108,13 +108,15 @@ def _white(summary: Summary, mdm: Mdm) -> Diagnostic:
     )
 
 
-def _sensor(mdm: Mdm, white: bool) -> Diagnostic:
+def _sensor(mdm: Mdm, lag: int, white: bool) -> Diagnostic:
     axis, where = _worst(mdm.table[stat.SENSOR_T])
     column = mdm.table[:, axis].tolist()
     ratio = column[stat.SENSOR_RATIO]
     if abs(ratio - 1) < 0.05 or abs(column[stat.SENSOR_T]) < _limit(len(mdm.centre), column[stat.SEGMENTS_USED] - 1):
         return Diagnostic(
-            True, ratio, f"The residues' lag-1 covariance is {ratio:.2f} times what R predicts, which is within chance."
+            True,
+            ratio,
+            f"The residues' lag-{lag} covariance is {ratio:.2f} times what R predicts, which is within chance.",
         )
     verdict = "The sensor sigmas look too small" if ratio > 1 else "The sensor sigmas look too large"
     if ratio > 0:
@@ -122,7 +124,7 @@ def _sensor(mdm: Mdm, white: bool) -> Diagnostic:
     return Diagnostic(
         False,
         ratio,
-        f"The stated R disagrees with the data{where}: the residues' lag-1 covariance is {ratio:.2f} times what it "
+        f"The stated R disagrees with the data{where}: the residues' lag-{lag} covariance is {ratio:.2f} times what it "
         "predicts. "
         + (
             f"{verdict}, which makes the density too {'wide' if ratio > 1 else 'narrow'}. "
@@ -211,6 +213,17 @@ def _cells(data: Binned) -> Diagnostic:
     )
 
 
+def _precision(share: float) -> Diagnostic:
+    if share < 0.01:
+        return Diagnostic(True, share, "The measurements have digits enough for their size.")
+    return Diagnostic(
+        False,
+        share,
+        f"The measurements are so large that floating-point rounding makes up about {min(share, 1):.0%} of the "
+        "residues' variance, which widens the density. Store them as float64, subtract an offset, or split the log.",
+    )
+
+
 def _outliers(summary: Summary, mdm: Mdm) -> Diagnostic:
     far = summary.outliers
     if not far.count:
@@ -235,11 +248,12 @@ def diagnose(summary: Summary, mdm: Mdm, data: Binned | None) -> dict[str, Diagn
     if summary.lags:
         white = _white(summary, mdm)
         if mdm.has_variance:
-            checks["sensor"] = _sensor(mdm, white.passed)
+            checks["sensor"] = _sensor(mdm, summary.window - 1, white.passed)
             checks["steady"] = _steady(mdm)
         checks["white"] = white
     if mdm.has_variance and len(mdm.centre) > 1:
         checks["full_rank"] = _singular(mdm)
+    checks["precision"] = _precision(summary.frame.rounding)
     checks["outliers"] = _outliers(summary, mdm)
     if data is not None:
         checks["on_grid"], checks["cells"] = _on_grid(summary, data), _cells(data)

@@ -1,5 +1,6 @@
 """The result of an identification."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +21,12 @@ from ._intervals import Intervals
 
 class KddWarning(UserWarning):
     """The log breaks an assumption of the method, or cannot support the estimate."""
+
+
+def announce(messages: list[str], depth: int = 1) -> None:
+    """Issue each message as a warning, at the user's call, which is `depth` calls above the caller."""
+    for message in messages:
+        warnings.warn(message, KddWarning, stacklevel=2 + depth)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -64,6 +71,10 @@ class Estimate:
     def _data(self, purpose: str, scalar: bool = False) -> Evidence:
         if self._evidence is None:
             raise ValueError(f"{purpose} needs the log's summary, which a loaded result does not hold. Identify again.")
+        if purpose != "intervals" and self._evidence.mdm.terms is not None:
+            raise ValueError(
+                f"{purpose} needs residues that hold one value of w. With so few sensors, they hold several."
+            )
         if scalar and self.density.ndim != 1:
             raise ValueError(
                 f"{purpose} needs a 1-D estimate, and this has {self.density.ndim}. Identify with components=."

@@ -1,12 +1,9 @@
 """The façade: one call from a log to an estimate."""
 
-import warnings
-
 from numpy.typing import ArrayLike
 
-from ._checks import whole_number
 from ._core import threads as thread_pool
-from ._estimate import Estimate, KddWarning
+from ._estimate import Estimate, announce
 from ._estimators.fit import Criterion, Options, Support
 from ._log import Log
 from ._model import LinearModel
@@ -16,11 +13,10 @@ from ._summary.summary import MAX_MEMORY
 
 
 def _run(log: Log, method: str, options: Options, grid: GridChoice, threads: int | None, max_memory: int) -> Estimate:
-    check_method(method, options, log.ndim)
-    with thread_pool.limit(None if threads is None else whole_number("threads", threads)):
+    check_method(method, options, log.ndim, log.form)
+    with thread_pool.limit(threads):
         result = estimate(summarise(log, method, options, grid, max_memory), method, options)
-    for message in result.warnings:
-        warnings.warn(message, KddWarning, stacklevel=3)
+    announce(result.warnings, depth=2)
     return result
 
 

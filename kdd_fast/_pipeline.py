@@ -16,6 +16,7 @@ from ._summary.binned import Binned
 from ._summary.frame import MAX_GRID_DIMENSIONS, MIN_RESIDUES, choose_frame
 from ._summary.mdm import Mdm
 from ._summary.summary import Summary
+from ._window import Window
 
 GridChoice = Grid | int | tuple[int, ...] | None
 
@@ -36,7 +37,7 @@ _TAKEN_BY = {
 _CAUSES = {"missing_measurement": MISSING, "too_few_sensors": UNDETERMINED, "missing_input": NO_INPUT}
 
 
-def check_method(method: str, options: Options, d: int) -> None:
+def check_method(method: str, options: Options, d: int, form: Window) -> None:
     """Raise if the method cannot do what is asked, before any work is spent."""
     one_of("method", method, METHODS)
     for name, methods in _TAKEN_BY.items():
@@ -44,6 +45,11 @@ def check_method(method: str, options: Options, d: int) -> None:
             raise ValueError(
                 f"{name}= does not apply to method={method!r}. Choose one of {', '.join(map(repr, methods))}."
             )
+    if form.terms is not None and (method not in ("auto", "mixture") or options.support is not None):
+        raise ValueError(
+            f"With fewer sensors than states, each residue holds {len(form.terms)} values of w, and only a Gaussian "
+            "mixture can be fitted to that. Use method='mixture' or 'auto', without support=."
+        )
     gridless = method in ("auto", "mixture") and options.support is None
     if d > (most := mixture_residues.MAX_DIMENSIONS if gridless else MAX_GRID_DIMENSIONS):
         what = f"method={method!r}" + " with support=" * (options.support is not None)
@@ -68,16 +74,17 @@ def summarise(log: Log, method: str, options: Options, grid: GridChoice, max_mem
 
 def _fit_on_grid(summary: Summary, method: str, options: Options) -> tuple[Binned, Mdm, Fit]:
     data = Binned.of(summary)
-    mdm = Mdm.of(summary, data)
     if data.sizes.sum() < min(MIN_RESIDUES, data.total) / 2:
         raise ValueError(
-            f"Only {int(data.sizes.sum())} of {data.total:,} residues lie on the grid. Theirs is a mean of "
-            f"{summary.frame.grid._to_points(mdm.centre).tolist()}: move the grid there, or leave it automatic."
+            f"Only {int(data.sizes.sum())} of {data.total:,} residues lie on the grid. They are around "
+            f"{summary.frame.grid._to_points(summary.frame.centre).tolist()}: move the grid there, or leave it "
+            "automatic."
         )
-    return data, mdm, METHODS[method](data, mdm, replace(options, refine=summary.frame.automatic))
+    mdm, fit = Mdm.of(summary, data), METHODS[method if data.terms is None else "mixture"]
+    return data, mdm, fit(data, mdm, replace(options, refine=summary.frame.automatic))
 
 
-def _fit_without_grid(summary: Summary, method: str) -> tuple[Sample, Mdm, Fit]:
+def _fit_without_grid(summary: Summary) -> tuple[Sample, Mdm, Fit]:
     if not summary.law.has_variance:
         raise ValueError(
             "Above 3 dimensions the sensor noise needs a finite variance. Pick a marginal with components=."
@@ -85,22 +92,26 @@ def _fit_without_grid(summary: Summary, method: str) -> tuple[Sample, Mdm, Fit]:
     mdm = Mdm.of(summary, None)
     sample = Sample.of(summary, mdm)
     fit = mixture_residues.fit(sample)
-    if method == "auto":
-        weights = {f"mixture of {fit.parameters['components']}": 1.0}
-        fit.parameters.update(weights=weights, reason="Above 3 dimensions, only a Gaussian mixture can be fitted.")
     return sample, mdm, fit
 
 
 def estimate(summary: Summary, method: str, options: Options) -> Estimate:
     gridded = summary.frame.grid.ndim <= MAX_GRID_DIMENSIONS
-    data, mdm, fit = _fit_on_grid(summary, method, options) if gridded else _fit_without_grid(summary, method)
+    data, mdm, fit = _fit_on_grid(summary, method, options) if gridded else _fit_without_grid(summary)
+    if method == "auto" and "weights" not in fit.parameters:
+        why = "With several values of w in each residue" if gridded else "Above 3 dimensions"
+        weights = {f"mixture of {fit.parameters['components']}": 1.0}
+        fit.parameters.update(weights=weights, reason=f"{why}, only a Gaussian mixture can be fitted.")
     binned = data if isinstance(data, Binned) else None
     diagnostics = diagnose(summary, mdm, binned)
     if isinstance(data, Sample):
         diagnostics["fit"] = check_fit(data.misfit(fit.density), min(len(data.values), data.CHECKED) / 2)
     elif fit.masses is not None:
         diagnostics["fit"] = check_fit(misfit(data, fit.masses), data.sizes.sum())
-    warnings = [check.message for check in diagnostics.values() if not check.passed] + fit.warnings
+    warnings = [check.message for check in diagnostics.values() if not check.passed] + [
+        *summary.form.warnings,
+        *fit.warnings,
+    ]
     if not mdm.has_variance:
         warnings.append(
             "The sensor noise has no finite variance, so the MDM mean and covariance are NaN and the checks that "

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ._arrays import arrays_of, inputs_of, model_arrays
 from ._checks import finite, whole_number
 from ._core.jit import Floats, frozen
 from ._core.propagate import propagate
-from ._log import arrays_of, inputs_of
 from ._model import LinearModel
 from ._noise.resolve import Noise, resolve
 
@@ -43,8 +43,8 @@ def simulate(
         raise ValueError(f"x0 has shape {start.shape}, but the state has {model.n_x} component(s).")
     w_law, w_covs = resolve(process_noise, model.n_w, "process_noise")
     v_law, v_covs = resolve(noise, model.n_z)
-    x = np.empty((steps, model.n_x))
-    _, inputs, F, G, H, gain, _ = arrays_of(model, x, inputs_of(model, u), v_covs)
+    x = np.zeros((steps, model.n_x))
+    _, inputs, F, G, H, gain, _ = arrays_of(x, inputs_of(model, u), model_arrays(model), v_covs)
     if len(w_covs) not in (1, steps - 1, steps):
         raise ValueError(f"process_noise is given for {len(w_covs):,} steps, but steps is {steps:,}.")
     w = w_law.draw(frozen(w_covs[: steps - 1]), steps - 1, generator)
@@ -56,4 +56,7 @@ def simulate(
     x[0], x[1:] = start, apply(gain, w) if gain.size else w
     x[1:] += apply(G, inputs[:, :, 0])
     propagate(frozen(F), x)
+    if not np.isfinite(x[-1]).all():
+        step = int(np.isfinite(x).all(axis=1).argmin())
+        raise ValueError(f"The state is not finite from step {step:,}: F is unstable, or the model or u is not finite.")
     return Simulation(np.einsum("kab,kb->ka", H, x) + v, x, w, v)

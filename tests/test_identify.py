@@ -11,7 +11,7 @@ from cases import SKEWED, WALK, distance, error, failed, walk
 from scipy import stats
 
 import kdd_fast as kdd
-from kdd_fast import _examples, _log
+from kdd_fast import _arrays, _examples
 
 METHODS = ["kdd", "paper"]
 V102 = Path(__file__).parents[2] / "shared/data/V102_groundtruth.csv"
@@ -195,7 +195,7 @@ def test_threads_change_no_bit_and_chunks_only_the_last(example, monkeypatch):
     np.testing.assert_array_equal(one.density.values, two.density.values)
     np.testing.assert_array_equal(one.cov, two.cov)
     assert one.diagnostics == two.diagnostics
-    monkeypatch.setattr(_log, "_CHUNK", 2**13)
+    monkeypatch.setattr(_arrays, "_CHUNK", 2**13)
     chunked = kdd.identify(e.model, e.z, e.noise, e.u, method="kdd")
     np.testing.assert_allclose(chunked.density.values, one.density.values, atol=1e-9)
     np.testing.assert_allclose(
@@ -204,7 +204,7 @@ def test_threads_change_no_bit_and_chunks_only_the_last(example, monkeypatch):
 
 
 def test_no_array_of_the_logs_length_is_made(monkeypatch):
-    monkeypatch.setattr(_log, "_CHUNK", 2**14)
+    monkeypatch.setattr(_arrays, "_CHUNK", 2**14)
     model, z, noise = walk(2 * 10**6, stats.norm())
     z = z.astype("f4")
     kdd.identify(model, z, noise, method="kdd")

@@ -75,7 +75,7 @@ def test_counts_and_sums_match_numpy(form, gaps, method):
     summary = summary_of(*arguments, grid=grid, method=method)
     cells = (values + 9) / 1.75
     centred = cells - summary.frame.centre
-    near = (np.abs(centred) <= summary.frame.reach).all(axis=1)
+    near = (np.abs(cells - 6) <= summary.frame.reach).all(axis=1)
     binned = numbers % 2 == 1 if method == "paper" else np.ones(len(numbers), bool)
     counts = np.histogramdd(cells[binned], [np.arange(13)] * d)[0].ravel()
     np.testing.assert_array_equal(sum(s.counts.sum(axis=0) for s in summary.strata.values()), counts)

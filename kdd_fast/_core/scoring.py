@@ -80,7 +80,7 @@ def normal_equations(counts: Floats, expected: Floats, floor: Floats, jacobian: 
 
 
 @kernel
-def _factor(matrix: Floats) -> tuple[Floats, float]:
+def factor(matrix: Floats) -> tuple[Floats, float]:
     """Return the Cholesky factor, with reciprocals on its diagonal, and the matrix's log determinant."""
     size = matrix.shape[0]
     lower, log_det = np.zeros((size, size)), 0.0
@@ -114,7 +114,7 @@ def _substitute(lower: Floats, x: Floats) -> None:
 @kernel
 def solve_positive(matrix: Floats, vector: Floats) -> tuple[Floats, float]:
     """Solve `matrix x = vector` for a positive definite matrix. Return x and the log determinant."""
-    (lower, log_det), x = _factor(matrix), vector.copy()
+    (lower, log_det), x = factor(matrix), vector.copy()
     _substitute(lower, x)
     return x, log_det
 
@@ -122,7 +122,7 @@ def solve_positive(matrix: Floats, vector: Floats) -> tuple[Floats, float]:
 @kernel
 def trace_of_solution(matrix: Floats, symmetric: Floats) -> float:
     """Return the trace of `matrix^-1 symmetric`."""
-    lower, columns, total = _factor(matrix)[0], symmetric.copy(), 0.0
+    lower, columns, total = factor(matrix)[0], symmetric.copy(), 0.0
     for i in range(columns.shape[0]):
         _substitute(lower, columns[i])
         total += columns[i, i]

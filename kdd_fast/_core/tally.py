@@ -28,7 +28,7 @@ class Layout(NamedTuple):
 
     shape: Ints
     centre: Floats  # moments are taken about this point
-    reach: Floats  # residues further than this from it stay out of the moments
+    reach: Floats  # residues further than this from the grid's middle stay out of the moments
     slots: Ints  # noise level -> row of the counts, or -1
     level_shift: int  # a level spans a factor of 2 ** (1 + level_shift) in noise variance
     first: int  # the number of the rows' first residue in the whole log
@@ -113,9 +113,11 @@ def _flag(y: Floats, status: Ints, layout: Layout, label: Labels, kept: Floats, 
     for t in range(n):
         label[t] = 0 if clean or status[t] == USED else NOT_BINNED
     for i in range(d):
-        row, size, reach, centred = y[i, 0], float(layout.shape[i]), layout.reach[i], kept[i]
+        row, size, reach = y[i, 0], float(layout.shape[i]), layout.reach[i]
         for t in range(n):
-            flag = (0 if (row[t] >= 0.0) & (row[t] < size) else OFF_GRID) | (FAR if abs(centred[t]) > reach else 0)
+            flag = (0 if (row[t] >= 0.0) & (row[t] < size) else OFF_GRID) | (
+                FAR if abs(row[t] - size / 2) > reach else 0
+            )
             label[t] |= 0 if label[t] & NOT_BINNED else flag
     for i in range(d + 1):
         out = kept[i]

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from numbers import Integral
 from typing import Any
 
 import numba
@@ -34,7 +35,9 @@ _owner = _pool_owner()
 @contextmanager
 def limit(threads: int | None) -> Iterator[None]:
     """Cap the threads of the calls made inside, for this Python thread only. None keeps the cap."""
-    token = _limit.set(_limit.get() if threads is None else threads)
+    if threads is not None and (isinstance(threads, bool) or not isinstance(threads, Integral) or threads < 1):
+        raise ValueError(f"threads must be a whole number of at least 1, not {threads!r}.")
+    token = _limit.set(_limit.get() if threads is None else int(threads))
     try:
         yield
     finally:

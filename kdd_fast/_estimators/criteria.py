@@ -12,10 +12,10 @@ from .._core.spectral import FOLD_NOISE, FREEDOM, MISFIT, POWER, VARIANCE
 from .._density.grid import GridDensity
 from .._grid import Grid
 from .._linalg import covariance_distance
-from .._summary.binned import Binned
+from .._summary.binned import Binned, quadratic_form
 from .._summary.mdm import Mdm, moments_along
 from .fit import Criterion
-from .spectrum import Path, Spectrum, copies, quadratic_form, squared
+from .spectrum import Path, Spectrum, copies, squared
 
 # Added to the held-out score per degree of freedom. Without it, one lucky frequency where the noise's
 # transform is tiny wins the score by a hair and ruins the density.

@@ -1,4 +1,4 @@
-"""2-D and 3-D data for the likelihood fits: cells merged as far as the data's resolution allows."""
+"""Data for the likelihood fits that go through Fourier transforms: cells merged as far as the data allow."""
 
 from dataclasses import dataclass
 
@@ -10,8 +10,8 @@ from .._summary.binned import Binned, cell_box
 from .scoring import Counts
 
 _MOST_STRATA = 3
-_FEWEST_CELLS = {2: 48, 3: 24}
-_MOST_CELLS = {2: 192, 3: 48}
+_FEWEST_CELLS = {1: 128, 2: 48, 3: 24}
+_MOST_CELLS = {1: 2048, 2: 192, 3: 48}
 
 
 @dataclass(frozen=True)

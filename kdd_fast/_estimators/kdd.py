@@ -15,13 +15,13 @@ from .._core.jit import Complexes, Floats
 from .._core.spectral import project
 from .._density.grid import GridDensity
 from .._linalg import size_of
-from .._summary.binned import Binned
+from .._summary.binned import Binned, quadratic_form
 from .._summary.mdm import Mdm
 from .canvas import bounds_in_cells, cells_within
 from .criteria import Candidates, held_out_scores, name_of
 from .fit import Fit, Options, Tuning
 from .paper import EPSILONS
-from .spectrum import Path, Spectrum, quadratic_form
+from .spectrum import Path, Spectrum
 
 _STRENGTHS = np.logspace(-0.5, -16.5, 49)  # B = sqrt(strength) Q
 _SWEEPS = {1: 4, 2: 10, 3: 10}

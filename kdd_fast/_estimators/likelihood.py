@@ -10,6 +10,7 @@ from .._summary.mdm import Mdm
 from .blend import Blend
 from .canvas import Canvas
 from .fit import Fit, Options, Tuning
+from .mixture_grid import GridMixture
 from .stage import Candidate, Stage
 
 _LEAK = 1e-3  # the most mass that a mixture may have outside the support
@@ -49,11 +50,18 @@ def smooth(data: Binned, mdm: Mdm, options: Options) -> Fit:
 
 def mixture(data: Binned, mdm: Mdm, options: Options) -> Fit:
     stage = Stage.of(data, mdm.positive_cov(data.grid), None)
-    candidates = stage.mixtures(mdm.unseen_cov(data.grid))
+    unseen, d = mdm.unseen_cov(data.grid), data.grid.ndim
+    separate = d > 1 and data.terms is not None and not (data.terms * (1 - np.eye(d))).any() and not data.grid._sheared
+    product = [stage.product_mixture(unseen)] if separate else []
+    candidates = stage.mixtures(unseen, product[0].solution if product else None) + product
     scores = np.array([candidate.score for candidate in candidates])
-    best = int(scores.argmax())
-    tuning = Tuning("evidence", "components", np.arange(1.0, scores.size + 1), scores[best] - scores, best + 1.0)
-    return _finish(Blend(stage, [candidates[best]], [1.0]), options, {"components": best + 1}, tuning)
+    sizes = np.array([float(c.model.size) for c in candidates if isinstance(c.model, GridMixture)])
+    best, order = int(scores.argmax()), np.argsort(sizes, kind="stable")
+    tuning = Tuning("evidence", "components", sizes[order], scores[best] - scores[order], sizes[best])
+    parameters: dict[str, object] = {"components": int(sizes[best])}
+    if product:
+        parameters["independent_axes"] = candidates[best] in product
+    return _finish(Blend(stage, [candidates[best]], [1.0]), options, parameters, tuning)
 
 
 def auto(data: Binned, mdm: Mdm, options: Options) -> Fit:

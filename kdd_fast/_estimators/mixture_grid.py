@@ -5,13 +5,12 @@ with logs on the diagonal. Its covariance is L L' plus a floor. Lengths are stan
 the logs keeps components from collapsing or vanishing.
 """
 
-from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from .._core.jit import Floats
+from .._core.jit import Complexes, Floats
 from .._core.line_models import mixture_masses
 from .._linalg import symmetric_power
 from .field import Field
@@ -64,16 +63,10 @@ class GridMixture(Model):
         logs = np.log(np.maximum(parts.weights, 1e-12))
         return np.column_stack([logs - logs.mean(), parts.means, entries]).ravel()
 
-    @abstractmethod
-    def resized(self, size: int) -> "GridMixture": ...
-
 
 @dataclass(frozen=True)
 class LineMixture(GridMixture):
     line: Line
-
-    def resized(self, size: int) -> "LineMixture":
-        return LineMixture(size, self.floor, self.reach, self.line)
 
     def predict(self, theta: Floats) -> Floats:
         return self.line.predict(mixture_masses(theta, self.line.edges, self.floor[0, 0]))
@@ -81,33 +74,76 @@ class LineMixture(GridMixture):
 
 @dataclass(frozen=True)
 class FieldMixture(GridMixture):
+    """With `terms` c_j, the residue holds `sum_j c_j w_j`, whose transform is the product of w's at `c_j't`."""
+
     field: Field
+    terms: Floats | None = None
 
-    def resized(self, size: int) -> "FieldMixture":
-        return FieldMixture(size, self.floor, self.reach, self.field)
+    def transform(self, theta: Floats, t: Floats, derivatives: bool) -> Complexes:
+        """Return `E exp(-i t'w)` at frequencies `(d, m)` as a row, followed by its derivatives if asked."""
+        parts, (rows, columns) = self.parts(theta), self._triangle
+        spreads = (np.einsum("kab,bf->kaf", parts.covs, t) * t).sum(axis=1)
+        each = parts.weights[:, None] * np.exp(-0.5 * spreads - 1j * np.einsum("ka,af->kf", parts.means, t))
+        out = np.empty((1 + theta.size * derivatives, t.shape[1]), complex)
+        out[0] = each.sum(axis=0)
+        if derivatives:
+            table, lower = out[1:].reshape(self.size, -1, t.shape[1]), self._factors(theta.reshape(self.size, -1))
+            table[:, 0] = each - parts.weights[:, None] * out[0]
+            table[:, 1 : 1 + len(t)] = -1j * each[:, None] * t
+            # d(t'L L't / 2) / dL_ij = t_i (L't)_j
+            chain = np.where(rows == columns, lower[:, rows, columns], 1.0)[:, :, None]
+            table[:, 1 + len(t) :] = each[:, None] * (-chain * t[rows] * np.einsum("kaj,af->kjf", lower, t)[:, columns])
+        return out
 
-    def _terms(self, parts: Parts) -> np.ndarray:
-        t = self.field.frequencies
-        exponents = -0.5 * (np.einsum("kab,bf->kaf", parts.covs, t) * t).sum(axis=1) - 1j * np.einsum(
-            "ka,af->kf", parts.means, t
-        )
-        return parts.weights[:, None] * np.exp(exponents)
+    def in_residue(self, theta: Floats, t: Floats, derivatives: bool) -> Complexes:
+        """Return the same for the process noise's part of a residue."""
+        if self.terms is None:
+            return self.transform(theta, t, derivatives)
+        total, *rest = (self.transform(theta, np.einsum("ab,af->bf", term, t), derivatives) for term in self.terms)
+        for factor in rest:
+            total[1:] = total[1:] * factor[0] + total[0] * factor[1:]
+            total[0] *= factor[0]
+        return total
 
     def expected(self, theta: Floats) -> Floats:
-        return self.field.from_transforms(self._terms(self.parts(theta)).sum(axis=0, keepdims=True))[0]
+        return self.field.from_transforms(self.in_residue(theta, self.field.frequencies, False))[0]
 
     def predict(self, theta: Floats) -> Floats:
-        parts, t, (rows, columns) = self.parts(theta), self.field.frequencies, self._triangle
-        terms, lower = self._terms(parts), self._factors(theta.reshape(self.size, -1))
-        out = np.empty((1 + theta.size, t.shape[1]), complex)
-        out[0] = terms.sum(axis=0)
-        table = out[1:].reshape(self.size, -1, t.shape[1])
-        table[:, 0] = terms - parts.weights[:, None] * out[0]
-        table[:, 1 : 1 + len(t)] = -1j * terms[:, None] * t
-        # d(t'L L't / 2) / dL_ij = t_i (L't)_j
-        chain = np.where(rows == columns, lower[:, rows, columns], 1.0)[:, :, None]
-        table[:, 1 + len(t) :] = terms[:, None] * (-chain * t[rows] * np.einsum("kaj,af->kjf", lower, t)[:, columns])
-        return self.field.from_transforms(out)
+        return self.field.from_transforms(self.in_residue(theta, self.field.frequencies, True))
+
+
+@dataclass(frozen=True)
+class ProductMixture(FieldMixture):
+    """Independent axes, each with a mixture of its own. Its parameters are theirs, in a row."""
+
+    axes: tuple[FieldMixture, ...] = ()
+
+    @property
+    def label(self) -> str:
+        return f"mixture of {' x '.join(str(axis.size) for axis in self.axes)} on independent axes"
+
+    @cached_property
+    def prior(self) -> Prior:  # type: ignore[override]
+        means, precisions = zip(*((axis.prior.mean, axis.prior.fixed.diagonal()) for axis in self.axes), strict=True)
+        return Prior.independent(np.concatenate(means), np.concatenate(precisions) ** -0.5)
+
+    def _split(self, theta: Floats) -> list[tuple[FieldMixture, Floats]]:
+        return list(zip(self.axes, np.split(theta, np.cumsum([3 * axis.size for axis in self.axes[:-1]])), strict=True))
+
+    def parts(self, theta: Floats) -> Parts:
+        picks = np.indices([axis.size for axis in self.axes]).reshape(len(self.axes), -1)
+        each = [axis.parts(own) for axis, own in self._split(theta)]
+        weights, means, variances = (
+            np.column_stack([parts[field].ravel()[pick] for parts, pick in zip(each, picks, strict=True)])
+            for field in range(3)
+        )
+        return Parts(weights.prod(axis=1), means, variances[:, :, None] * np.eye(len(self.axes)))
+
+    def transform(self, theta: Floats, t: Floats, derivatives: bool) -> Complexes:
+        each = [axis.transform(own, t[[i]], derivatives) for i, (axis, own) in enumerate(self._split(theta))]
+        values = np.array([rows[0] for rows in each])
+        slopes = [rows[1:] * np.delete(values, i, axis=0).prod(axis=0) for i, rows in enumerate(each)]
+        return np.vstack([values.prod(axis=0), *slopes])
 
 
 def search(single: GridMixture, counts: Counts, points: Floats, masses: Floats, rival: Solution | None) -> list[Trial]:
@@ -117,7 +153,7 @@ def search(single: GridMixture, counts: Counts, points: Floats, masses: Floats, 
         if isinstance(start, Trial):
             model, theta = start.state[0], start.state[1].theta
         else:
-            model = single.resized(len(start.weights))
+            model = replace(single, size=len(start.weights))
             theta = model.theta(start)
         solution = maximise(model, counts, theta, steps=steps or 60)
         return Trial(model.parts(solution.theta), solution.objective, solution.score, (model, solution))

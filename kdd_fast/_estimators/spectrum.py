@@ -1,7 +1,6 @@
 """The residues in the frequency domain, and the linear filters that deconvolve them."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 from math import gamma
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from .._core import fft
 from .._core.jit import Complexes, Floats, frozen
 from .._core.spectral import filter_scores
-from .._summary.binned import Binned
+from .._summary.binned import Binned, quadratic_form
 
 TINY = 1e-30  # keeps 0 / 0 away from frequencies where the noise's transform vanishes
 
@@ -41,17 +40,6 @@ class Spectrum:
 
 def squared(values: Complexes) -> Floats:
     return values.real**2 + values.imag**2
-
-
-@lru_cache(maxsize=4)
-def _frequencies(shape: tuple[int, ...]) -> tuple[Floats, ...]:
-    return tuple(np.meshgrid(*fft.frequencies(shape), indexing="ij", sparse=True))
-
-
-def quadratic_form(matrix: Floats, shape: tuple[int, ...]) -> Floats:
-    """Return `t' matrix t` at each frequency of a grid."""
-    t = _frequencies(shape)
-    return np.abs(sum(matrix[i, j] * t[i] * t[j] for i in range(len(t)) for j in range(len(t))))
 
 
 def copies(shape: tuple[int, ...]) -> Floats:

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import prod
 
 import numpy as np
 
+from .._core import fft
 from .._core.jit import Floats
 from .._core.line_models import mixture_masses
 from .._density.mixture import MixtureDensity
@@ -14,7 +16,8 @@ from . import kdd, mixture_grid, spline_line
 from .canvas import Canvas, bounds_in_cells
 from .field import Field
 from .line import Line, quantiles
-from .mixture_grid import FieldMixture, GridMixture, LineMixture
+from .mixture_grid import FieldMixture, GridMixture, LineMixture, ProductMixture
+from .mixture_search import Parts
 from .scoring import Counts, Solution, maximise
 from .spectrum import Spectrum, copies
 from .spline_field import FieldSpline
@@ -60,7 +63,7 @@ class Stage:
 
     @cached_property
     def view(self) -> Line | Field:
-        if self.data.grid.ndim == 1:
+        if self.data.grid.ndim == 1 and self.data.terms is None:
             return Line.of(self.data, self.pilot_masses)
         return Field.of(self.data, self.pilot_masses, self.passed)
 
@@ -86,29 +89,44 @@ class Stage:
         `unseen` is the least covariance of a component, in cells.
         """
         view, d = self.view, self.data.grid.ndim
-        points: Floats
-        masses: Floats
+        single: GridMixture
         if isinstance(view, Line):
-            masses, points = (
-                np.add.reduceat(self.pilot_masses, view.cuts[:-1]),
-                0.5 * (view.edges[1:] + view.edges[:-1])[:, None],
-            )
-            single: GridMixture = LineMixture(1, (unseen + 0.25) / view.scale**2, 2.0, view)
+            masses: Floats = np.add.reduceat(self.pilot_masses, view.cuts[:-1])
+            points: Floats = 0.5 * (view.edges[1:] + view.edges[:-1])[:, None]
+            single = LineMixture(1, (unseen + 0.25) / view.scale**2, 2.0, view)
         else:
-            masses, points = (
-                view.merged(self.pilot_masses).ravel(),
-                np.stack(np.meshgrid(*view.axes(), indexing="ij"), -1).reshape(-1, d),
-            )
+            masses = view.merged(self.pilot_masses).ravel()
+            points = np.stack(np.meshgrid(*view.axes(), indexing="ij"), -1).reshape(-1, d)
             # With the noise, a component must span a merged cell, or its transform would be cut short.
-            noise = np.min(
-                [self.data.law.covariances(steps).mean(axis=0).diagonal() for steps in self.data.noise], axis=0
-            )
-            floor = unseen + np.diag(np.maximum(0.3 * view.factor**2 - noise, 0.25))
-            single = FieldMixture(1, floor / np.outer(view.scale, view.scale), 2.0, view)
+            noises = [self.data.law.covariances(steps).mean(axis=0).diagonal() for steps in self.data.noise]
+            floor = unseen + np.diag(np.maximum(0.3 * view.factor**2 - np.min(noises, axis=0), 0.25))
+            terms = self.data.terms
+            if terms is not None:  # the pilot shows a sum of terms, which is narrower or wider than w
+                terms = terms * view.scale / view.scale[:, None]
+                points = points / np.sqrt((terms**2).sum(axis=(0, 2)))
+            single = FieldMixture(1, floor / np.outer(view.scale, view.scale), 2.0, view, terms)
         keep = masses > 1e-9
         single = replace(single, reach=max(2.0, float(np.abs(points[masses > 1e-4]).max()) / 3))
         trials = mixture_grid.search(single, self.counts, points[keep], masses[keep], rival)
         return [Candidate(trial.state[0], trial.state[1], trial.evidence) for trial in trials]
+
+    def product_mixture(self, unseen: Floats) -> Candidate:
+        """Fit a mixture to each axis, and take the axes as independent."""
+        assert isinstance(self.view, Field)
+        axes, thetas = [], []
+        for axis, (centre, scale) in enumerate(zip(self.view.centre, self.view.scale, strict=True)):
+            stage = self._marginal(axis)
+            best = max(stage.mixtures(unseen[np.ix_([axis], [axis])]), key=lambda candidate: candidate.score)
+            assert isinstance(best.model, GridMixture)
+            found = stage.mixture(best.model, best.solution.theta)._mapped(
+                np.array([[1 / scale]]), np.array([-centre / scale])
+            )
+            floor = best.model.floor * (stage.view.scale / scale) ** 2
+            axes.append(FieldMixture(best.model.size, floor, best.model.reach, self.view))
+            thetas.append(axes[-1].theta(Parts(found.weights, found.means, found.covs)))
+        model = ProductMixture(prod(axis.size for axis in axes), unseen, 0.0, self.view, self.data.terms, tuple(axes))
+        solution = maximise(model, self.counts, np.concatenate(thetas), steps=10, tolerance=0.1)
+        return Candidate(model, solution, solution.score)
 
     def splines(self, plain: bool = True) -> list[Candidate]:
         """Fit the log-splines. Without `plain`, the costliest one in 2-D and 3-D is left out."""
@@ -157,7 +175,9 @@ class Stage:
         others, size = tuple(i for i in range(d) if i != axis), data.grid.shape[axis]
         transfer = data.transfer[(slice(None), *(slice(size // 2 + 1) if i == axis else 0 for i in range(d)))]
         counts = data.counts.sum(axis=tuple(i + 2 for i in others))
-        line = replace(data, grid=Grid(0, size, size), counts=counts, transfer=transfer, noise=[])
+        noise = [replace(steps, taps=steps.taps[:, :, [axis]]) for steps in data.noise]
+        terms = None if data.terms is None else data.terms[:, [axis]][:, :, [axis]]
+        line = replace(data, grid=Grid(0, size, size), counts=counts, transfer=transfer, noise=noise, terms=terms)
         return self._of(line, np.array([[np.atleast_1d(self.view.scale)[axis] ** 2]]), self.bounds[[axis]])
 
     def mixture(self, model: GridMixture, theta: Floats) -> MixtureDensity:
@@ -174,6 +194,12 @@ class Stage:
             return model.masses(theta, model.line.standardise(canvas.edges[0]))
         if isinstance(model, LineMixture):
             masses = mixture_masses(theta, model.line.standardise(canvas.edges[0]), model.floor[0, 0])[0]
+        elif isinstance(model, FieldMixture) and model.terms is not None:  # the sum of terms, on the data's grid
+            shape, view = self.data.grid.shape, model.field
+            t = np.array([axis.ravel() for axis in np.meshgrid(*fft.frequencies(shape), indexing="ij")])
+            shift = np.exp(-1j * np.einsum("a,af->f", view.centre - 0.5, t))
+            spectrum = model.in_residue(theta, t * view.scale[:, None], False)[0] * shift
+            masses = fft.inverse(spectrum.reshape(*shape[:-1], -1), shape)
         else:
             masses = self.mixture(model, theta)._on_lattice(canvas.centres)
         return masses / masses.sum()

@@ -49,6 +49,9 @@ class JointSampleLaw(Law):
         self.centred = samples - self.mean
         self.weights, self.spread = np.ones(1), np.zeros((samples.shape[1],) * 2)
 
+    def signature(self) -> Floats:
+        return np.concatenate([self.mean, self.centred.std(axis=0), [len(self.centred)]])
+
     def transfer(self, steps: Steps, shape: tuple[int, ...]) -> Complexes:
         if len(steps.weights) == 1:
             factors = [(_transform(self.centred @ tap.T, shape), len(self.centred)) for tap in steps.taps[0]]

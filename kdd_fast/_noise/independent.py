@@ -19,6 +19,10 @@ class IndependentLaw(Law):
         self.weights, self.spread = np.ones(1), np.zeros((len(marginals), len(marginals)))
         self.has_variance = all(marginal.has_variance for marginal in marginals)
 
+    def signature(self) -> Floats:
+        shapes = np.array([m.cf(np.array([0.5, 1.5]) / (m.variance**0.5 or 1.0)) for m in self.marginals]).ravel()
+        return np.concatenate([self.mean, [m.variance for m in self.marginals], 2 + shapes.real, 2 + shapes.imag])
+
     def transfer(self, steps: Steps, shape: tuple[int, ...]) -> Complexes:
         if len(steps.weights) <= _DIRECT_STEPS:
             frequencies = np.stack(np.meshgrid(*fft.frequencies(shape), indexing="ij"), axis=-1)

@@ -46,6 +46,14 @@ class Law(ABC):
     def draw(self, covs: Floats, size: int, rng: np.random.Generator) -> Floats:
         """Return `(size, n_z)` draws of v, given `(size or 1, components, n_z, n_z)` covariances."""
 
+    def signature(self) -> Floats:
+        """Return numbers that two laws share only if they are the same."""
+        return np.concatenate([self.mean, self.weights, self.spread.ravel()])
+
+    def matches(self, signature: Floats) -> bool:
+        own = self.signature()
+        return own.shape == signature.shape and np.allclose(own, signature, rtol=1e-9, atol=0)
+
     def covariances(self, steps: Steps) -> Floats:
         """Return the covariance of each step's noise, `(m, d, d)`."""
         total = np.einsum("c,kjcab->kjab", self.weights, steps.covs) + self.spread

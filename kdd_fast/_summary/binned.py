@@ -1,7 +1,7 @@
 """The residues' counts beside the transform of the noise in them: what the grid estimators see."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,7 @@ class Binned:
     noise: list[Steps]  # per stratum, in cells
     steps: list[int]  # per stratum, on the grid or off it
     off_grid: tuple[Floats, Ints]  # the centres and counts of cells beyond it, without the glitches
+    terms: Floats | None  # see `Window`; in cells. With them, "w" here is the sum of its terms
 
     @classmethod
     def of(cls, summary: Summary) -> "Binned":
@@ -35,12 +36,25 @@ class Binned:
         strata = [summary.strata[level] for level in sorted(summary.strata)]
         noise = [stratum.noise(summary.law, 1 / window.factor) for stratum in strata]
         transfer = np.array([summary.law.transfer(steps, grid.shape) for steps in noise]) * cell_box(grid.shape)
+        for stratum, part in zip(strata, transfer, strict=True):
+            if np.ndim(stratum.blur_sum):
+                blur = stratum.blur_sum / (stratum.steps * np.outer(window.factor, window.factor))
+                part *= np.exp(-0.5 * quadratic_form(blur, grid.shape))
         cells = summary.overflow.keys[:, 2:] + 0.5
-        near = (np.abs(cells - summary.frame.centre) <= summary.frame.reach).all(axis=1)
+        near = (np.abs(cells - np.divide(summary.frame.grid.shape, 2)) <= summary.frame.reach).all(axis=1)
         cells = (cells - window.start) / window.factor
         near &= ((cells < 0) | (cells > window.shape)).any(axis=1)
         off_grid = cells[near], summary.overflow.counts[near]
-        return cls(grid, counts, transfer, summary.law, noise, [stratum.steps for stratum in strata], off_grid)
+        return cls(
+            grid,
+            counts,
+            transfer,
+            summary.law,
+            noise,
+            [stratum.steps for stratum in strata],
+            off_grid,
+            summary.form.terms_in(grid),
+        )
 
     @property
     def total(self) -> int:
@@ -58,7 +72,9 @@ class Binned:
         t = np.stack(
             [axis[index] for axis, index in zip(fft.frequencies(self.grid.shape), seen.nonzero(), strict=True)], axis=1
         )
-        return np.pi / np.abs(np.vstack([t, np.diag(lowest)]) @ self.grid._inverse).max(axis=0)
+        t = np.vstack([t, np.diag(lowest)])
+        seen_by_w = t if self.terms is None else (t @ self.terms).reshape(-1, t.shape[1])
+        return np.pi / np.abs(seen_by_w @ self.grid._inverse).max(axis=0)
 
     @cached_property
     def halves(self) -> Floats:
@@ -89,3 +105,14 @@ def cell_box(shape: tuple[int, ...]) -> Floats:
     for t in fft.frequencies(shape):
         box = np.multiply.outer(box, np.sinc(t / (2 * np.pi)))
     return box
+
+
+@lru_cache(maxsize=4)
+def _frequencies(shape: tuple[int, ...]) -> tuple[Floats, ...]:
+    return tuple(np.meshgrid(*fft.frequencies(shape), indexing="ij", sparse=True))
+
+
+def quadratic_form(matrix: Floats, shape: tuple[int, ...]) -> Floats:
+    """Return `t' matrix t` at each frequency of a grid."""
+    t = _frequencies(shape)
+    return np.abs(sum(matrix[i, j] * t[i] * t[j] for i in range(len(t)) for j in range(len(t))))

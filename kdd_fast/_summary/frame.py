@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .._core.jit import Floats, Ints
 from .._core.residues import USED
+from .._faults import TooLittleDataError
 from .._grid import Grid
 from .._log import Log, Residues
 
@@ -19,7 +20,7 @@ _SPREAD = np.sort((np.arange(1, PILOT + 1) * _GOLDEN) % 1.0)  # even, and in ste
 _LONG_LOG = 2**16
 _MARGIN = 0.1 * np.sqrt(13)  # irrational, so that the values of a quantised log miss the cells' edges
 _SHEAR_ABOVE = 0.7  # correlation
-_FAR = 16  # half-widths of the pilot's range
+_FAR = 16  # half-widths of the grid
 
 
 class Sizing(NamedTuple):
@@ -39,13 +40,18 @@ NO_GRID = Sizing(1, 1, 1, 0, 200, 16)
 
 @dataclass(frozen=True)
 class Frame:
-    """Where a summary counts. `centre` and `reach` are in cells; see `tally.Layout`."""
+    """Where a summary counts. `centre` is in cells; see `tally.Layout`."""
 
     grid: Grid
     automatic: bool
     centre: Floats
-    reach: Floats
+    rounding: float  # the share of the residues' variance that the precision of z accounts for
     noise_traces: Floats  # the pilot's least and largest noise variance
+
+    @property
+    def reach(self) -> Floats:
+        """How far from the grid's middle a residue becomes an outlier, in cells."""
+        return np.multiply(self.grid.shape, 0.5 if self.sizing is NO_GRID else 0.5 * _FAR)
 
     @property
     def sizing(self) -> Sizing:
@@ -60,7 +66,7 @@ def fast_size(cells: float) -> int:
 
 def too_few(found: int, log: Log) -> ValueError:
     what = "samples" if log.window == 1 else "residues"
-    return ValueError(
+    return TooLittleDataError(
         f"Too few steps: {len(log.z):,} rows give {found} usable {what}, and at least {MIN_RESIDUES} are needed."
         + (" The rest have missing values." if found < log.n_residues else "")
     )
@@ -68,7 +74,7 @@ def too_few(found: int, log: Log) -> ValueError:
 
 def _pilot(log: Log) -> Residues:
     """Return up to about PILOT usable residues from all over the log, in the user's units."""
-    recipe, n = log.recipe(np.eye(log.ndim), np.zeros(log.ndim)), log.n_residues
+    recipe, n = log.recipe(), log.n_residues
 
     def usable(indices: Ints) -> Residues:
         found = log.residues(recipe, indices)
@@ -93,17 +99,18 @@ def _pilot(log: Log) -> Residues:
     return pilot
 
 
-def _require_variation(log: Log, values: Floats, taps: Floats) -> None:
-    rows = np.asarray(log.z[:: len(log.z) // 16 + 1, :, 0], float)
+def _require_variation(log: Log, rows: Floats, values: Floats, taps: Floats) -> None:
     if not (np.fmax.reduce(rows) > np.fmin.reduce(rows)).any():
         whole = log.z[:, :, 0]
         if not (np.fmax.reduce(whole) > np.fmin.reduce(whole)).any():
-            raise ValueError("The data are constant: every row has the same value, so there is no noise to measure.")
+            raise TooLittleDataError(
+                "The data are constant: every row has the same value, so there is no noise to measure."
+            )
     # Differences of large numbers carry their rounding errors.
     rounding = np.fmax(np.abs(values[0]), np.abs(taps) @ np.fmin.reduce(np.abs(rows[len(rows) // 2 :])))
     constant = np.ptp(np.ascontiguousarray(values.T), axis=1) <= 2e-15 * rounding
     if constant.any():
-        raise ValueError(
+        raise TooLittleDataError(
             f"The residues of component {log.components[int(constant.argmax())]} are constant: the data follow "
             "the model exactly there, so there is no noise to measure. Check for a stuck sensor."
         )
@@ -151,7 +158,8 @@ def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, shear: boo
         raise ValueError(f"The grid has {grid.ndim} axes, but the density has {d}.")
     pilot = _pilot(log)
     values, covs = pilot.values, pilot.covs
-    _require_variation(log, values, pilot.taps[0, -1])
+    rows = np.asarray(log.z[:: len(log.z) // 16 + 1, :, 0], float)
+    _require_variation(log, rows, values, pilot.taps[0, -1])
     basis = grid.basis if isinstance(grid, Grid) else _basis(values, sizing is NO_GRID) if d > 1 and shear else None
     mean_cov, along = covs.mean(axis=0), values
     if basis is not None:
@@ -164,17 +172,21 @@ def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, shear: boo
     axes = [_axis(ordered[i], max(mean_cov[i, i], 0) ** 0.5, sizing, fewest) for i in range(d)]
     low, high, shape = (np.array(column) for column in zip(*axes, strict=True))
     centre = np.clip(ordered, low[:, None], high[:, None]).mean(axis=1)
-    reach = _FAR * 0.5 * (high - low)
     automatic = grid is None
     if sizing is NO_GRID:
         if not automatic:
             raise ValueError(f"A grid has at most {MAX_GRID_DIMENSIONS} axes, but the density has {d}.")
-        low, high = centre - reach, centre + reach
+        low, high = (
+            centre - _FAR * 0.5 * (high - low),
+            centre + _FAR * 0.5 * (high - low),
+        )  # one cell for all but outliers
     if not isinstance(grid, Grid):
         grid = Grid(low, high, shape if grid is None else grid, basis)
     if sizing is not NO_GRID and min(grid.shape) < 8:
         raise ValueError(f"A grid needs at least 8 cells per axis, not {grid.shape}.")
     centre = (centre - grid.lower) / grid._step
-    reach = np.maximum(reach / grid._step, np.abs(centre - np.divide(grid.shape, 2)) + np.divide(grid.shape, 2))
     traces = covs.reshape(len(covs), -1) @ (grid._inverse.T @ grid._inverse).ravel()
-    return Frame(grid, automatic, centre, reach, np.array([traces.min(), traces.max()]))
+    precision = np.finfo(log.z.dtype if log.z.dtype.kind == "f" else float).eps
+    sizes = np.sort(np.nan_to_num(np.abs(rows), posinf=0.0), axis=0)[3 * len(rows) // 4]
+    rounding = (((pilot.taps[0] * (precision * sizes)) ** 2).sum(axis=(0, 2)) / (8 * values.var(axis=0))).max()
+    return Frame(grid, automatic, centre, float(rounding), np.array([traces.min(), traces.max()]))

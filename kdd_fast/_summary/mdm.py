@@ -27,6 +27,7 @@ class Mdm:
     table: Floats  # see `moment_tests`
     left_out: int  # glitches
     has_variance: bool  # of the sensor noise
+    terms: Floats | None  # see `Window`; in cells
 
     @classmethod
     def of(cls, summary: Summary, data: Binned | None) -> "Mdm":
@@ -45,7 +46,17 @@ class Mdm:
         for lagged in totals[1 : summary.window]:  # the sample mean's variance has these terms too
             cov = cov + (lagged[:-1, :-1] + lagged[:-1, :-1].T - 2 * lagged[-1, -1] * outer) / (n * (n - 1))
         frame = summary.frame
-        return cls(frame.grid, n, frame.centre + mean, cov, noise / n, table, left_out, summary.law.has_variance)
+        return cls(
+            frame.grid,
+            n,
+            frame.centre + mean,
+            cov,
+            noise / n,
+            table,
+            left_out,
+            summary.law.has_variance,
+            summary.form.terms_in(frame.grid),
+        )
 
     @property
     def mean(self) -> Floats:
@@ -55,7 +66,15 @@ class Mdm:
     @property
     def cov(self) -> Floats:
         """The unbiased estimate of Q, in the user's units. It need not be positive definite."""
-        return self.in_units(self.residue_cov - self.noise_cov) * (1.0 if self.has_variance else np.nan)
+        return self.in_units(self.of_one_term(self.residue_cov - self.noise_cov)) * (
+            1.0 if self.has_variance else np.nan
+        )
+
+    def of_one_term(self, cov: Floats) -> Floats:
+        """Return w's covariance, given that of the sum of its terms in a residue."""
+        if self.terms is None:
+            return cov
+        return np.linalg.solve(sum(np.kron(term, term) for term in self.terms), cov.ravel()).reshape(cov.shape)
 
     def in_units(self, cov: Floats) -> Floats:
         return self.grid._matrix @ cov @ self.grid._matrix.T

@@ -51,12 +51,19 @@ class Stratum:
     steps: int  # on the grid or off it
     cov_sum: Floats  # of their sensor noise
     sample: StepSample
+    blur_sum: Floats | float = 0.0  # the same for what moving the counts between grids has added
 
     def joined(self, other: "Stratum", capacity: int) -> "Stratum":
         steps = self.steps + other.steps
         depth = depth_for(steps, capacity)
         sample = self.sample.thinned(depth).joined(other.sample.thinned(depth))
-        return Stratum(np.add(self.counts, other.counts, dtype=np.int64), steps, self.cov_sum + other.cov_sum, sample)
+        return Stratum(
+            np.add(self.counts, other.counts, dtype=np.int64),
+            steps,
+            self.cov_sum + other.cov_sum,
+            sample,
+            self.blur_sum + other.blur_sum,
+        )
 
     def noise(self, law: Law, scale: Floats) -> Steps:
         """Return the steps to sum the noise over, with each axis multiplied by `scale`.

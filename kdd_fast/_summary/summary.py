@@ -4,11 +4,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .._arrays import chunk_for
 from .._core import tally, threads
 from .._core.jit import Ints
 from .._core.residues import FAULT, Recipe
 from .._log import Log
 from .._noise.law import Law
+from .._window import Window
 from .frame import NO_GRID, Frame
 from .moments import SEGMENTS, Moments, span_for
 from .overflow import Outliers, Overflow
@@ -29,6 +31,7 @@ class Summary:
     frame: Frame
     law: Law
     window: int
+    form: Window
     thin: bool  # only every second residue is binned
     max_memory: int
     capacity: int  # of each stratum's sample of steps
@@ -47,7 +50,16 @@ class Summary:
             capacity = min(_KEPT_BYTES // (8 * (1 + d + varying)), 2**20)
         moments = Moments.zeros(SEGMENTS, d, log.window - 1 + tally.WHITE_LAGS if log.window > 1 else 0)
         return cls(
-            frame, log.law, log.window, thin, max_memory, capacity, moments, Overflow.empty(d), Outliers.empty(d)
+            frame,
+            log.law,
+            log.window,
+            log.form,
+            thin,
+            max_memory,
+            capacity,
+            moments,
+            Overflow.empty(d),
+            Outliers.empty(d),
         )
 
     @property
@@ -66,7 +78,7 @@ class Summary:
         """Add the log's residues, numbered from `first`. The leading `skip` are context, already counted."""
         grid = self.frame.grid
         recipe = log.recipe(grid._inverse, grid.lower / grid._step)
-        start, chunk, end = skip, log.chunk, max(self.end, first + log.n_residues)
+        start, chunk, end = skip, chunk_for(log.arrays), max(self.end, first + log.n_residues)
         while start < log.n_residues:
             stop = min(log.n_residues, start + chunk - (first + start) % chunk)
             self._scan_chunk(log, recipe, first, start, stop, end)
@@ -98,7 +110,7 @@ class Summary:
             frame.centre,
             frame.reach,
             slots,
-            self._level_shift,
+            self.level_shift,
             first + base,
             self.thin,
             self.window == 1,
@@ -110,13 +122,13 @@ class Summary:
         return totals
 
     @property
-    def _level_shift(self) -> int:
+    def level_shift(self) -> int:
         return 5 if self.frame.sizing is NO_GRID else int(self.frame.grid.ndim > 1)
 
     def _scan_chunk(self, log: Log, recipe: Recipe, first: int, start: int, stop: int, end: int) -> None:
         task = 1 << min(span_for(end), _TASK)
         edges = np.arange(start - (first + start) % task, stop + task, task).clip(start, stop)
-        low, high = (tally.level_of(trace, self._level_shift) for trace in self.frame.noise_traces)
+        low, high = (tally.level_of(trace, self.level_shift) for trace in self.frame.noise_traces)
         levels = sorted({*range(low, high + 1), *self.strata})
         totals = self._tally(log, recipe, first, edges, levels)
         by_level = totals.levels.sum(axis=0)

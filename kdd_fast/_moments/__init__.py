@@ -1,0 +1,1 @@
+"""The general measurement difference method (MDM): the mean and covariance of w, and of v if asked."""
