@@ -33,6 +33,7 @@ if _TYPE_CHECKING:
     from ._noise.empirical import Empirical as Empirical
     from ._noise.mixture import Gaussian as Gaussian
     from ._noise.mixture import GaussianMixture as GaussianMixture
+    from ._output.saved import load as load
     from ._simulate import Simulation as Simulation
     from ._simulate import simulate as simulate
 
@@ -65,6 +66,7 @@ _HOMES = {
     "estimate_moments": "_moments.estimate",
     "estimate_noise": "_moments.estimate",
     "identify": "_identify",
+    "load": "_output.saved",
     "random_walk": "_kinematics",
     "simulate": "_simulate",
 }

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,6 +17,14 @@ from ._estimators.fit import Tuning
 from ._evidence import Evidence
 from ._grid import Grid
 from ._intervals import Intervals
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ._output.atomic import FilePath
+    from ._output.text import Names
+
+ResidueFit = tuple[Floats, Floats, Floats]  # see `Evidence.residue_fit`
 
 
 class KddWarning(UserWarning):
@@ -61,6 +69,7 @@ class Estimate:
     diagnostics: dict[str, Diagnostic]
     warnings: list[str]
     _evidence: Evidence | None = None
+    _saved_fits: list[ResidueFit] | None = None  # what a loaded result keeps of the evidence
 
     def __repr__(self) -> str:
         return (
@@ -120,3 +129,35 @@ class Estimate:
                 *moments, int(family), data.mdm.in_units(data.mdm.residue_cov)[0, 0], data.mdm.count
             )
         return baselines.match_family(*moments, family, fixed)
+
+    def _residue_fits(self) -> list[ResidueFit] | None:
+        if self._evidence is None:
+            return self._saved_fits
+        return [self._evidence.residue_fit(self.density, axis) for axis in range(self.density.ndim)]
+
+    def save(self, path: "FilePath") -> None:
+        """Write the result to exactly `path`, whole or not at all. `load` reads it back."""
+        from ._output.saved import save
+
+        save(self, path)
+
+    def export(self, path: "FilePath", *, names: "Names" = None) -> None:
+        """Write the density for other programs: on a grid to .csv or .mat, or a mixture's parameters to .json.
+
+        `names` labels the components of w.
+        """
+        from ._output.export import export
+
+        export(self, path, names)
+
+    def plot(self, *, names: "Names" = None, intervals: Intervals | None = None) -> "Figure":
+        """Draw the density beside the best Gaussian on a new pyplot figure, with a band if given `intervals()`."""
+        from ._output.figures import plot
+
+        return plot(self, names, intervals)
+
+    def report(self, path: "FilePath", *, names: "Names" = None, title: str | None = None) -> None:
+        """Write one self-contained HTML page: warnings, density and band, tails, fit, tuning and checks."""
+        from ._output.report import report
+
+        report(self, path, names, title)

@@ -1,0 +1,136 @@
+"""The single charts that plots and the report are made of."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from .._core.jit import Floats
+from .._density.base import Density
+from .._estimate import Estimate
+from .._intervals import Band, Intervals
+from .text import visible
+
+BLUE, ORANGE, GREY, RED = "#1f5fa8", "#d9730d", "#c3c8cf", "#b3261e"
+_POINTS = 400
+_LONGEST_LABEL = 36
+_DECADES = 6  # below the peak, on a log scale
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """One component of w, with its intervals if there are any."""
+
+    name: str
+    density: Density
+    intervals: Intervals | None
+
+    @classmethod
+    def all_of(cls, density: Density, names: list[str], intervals: Intervals | None) -> list["Marginal"]:
+        return [
+            cls(name, density.marginal(axis), intervals.marginal(axis) if intervals else None)
+            for axis, name in enumerate(names)
+        ]
+
+    def bulk(self) -> tuple[float, float]:
+        """Return the range that shows the shape: long tails must not squeeze it."""
+        least, first, third, most = self.density.ppf([0.0005, 0.25, 0.75, 0.9995])
+        low, high = self.density.ppf([0.02, 0.98])
+        reach = 3 * (third - first)
+        low, high = max(least, low - reach), min(most, high + reach)
+        return low - 0.08 * (high - low), high + 0.08 * (high - low)
+
+
+def _label(ax: Axes, x: str, y: str) -> None:
+    """Label the axes with text that is never read as mathematics or TeX."""
+    for write, text in ((ax.set_xlabel, visible(x)), (ax.set_ylabel, visible(y))):
+        half = _LONGEST_LABEL // 2
+        short = text if len(text) <= _LONGEST_LABEL else f"{text[:half]}…{text[-half:]}"
+        write(short, parse_math=False, usetex=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    if ax.get_xscale() == "linear":
+        ax.ticklabel_format(axis="x", scilimits=(-2, 4))
+
+
+def _curves(ax: Axes, marginal: Marginal, low: float, high: float) -> Floats:
+    quantiles = marginal.density.ppf(np.linspace(0.005, 0.995, 100))  # so that no narrow peak falls between points
+    x = np.union1d(np.linspace(low, high, _POINTS), np.clip(quantiles, low, high))
+    values, mean, variance = marginal.density.pdf(x), marginal.density.mean()[0], marginal.density.cov()[0, 0]
+    ax.plot(x, values, color=BLUE, linewidth=1.6, label="estimate", zorder=3)
+    if marginal.intervals:
+        band: Band = marginal.intervals.pdf(x)
+        label = f"{100 * marginal.intervals.level:g}% band"
+        ax.fill_between(x, band.lower, band.upper, color=BLUE, alpha=0.22, linewidth=0, label=label)
+    gaussian = np.exp(-0.5 * np.minimum((x - mean) ** 2 / variance, 1000)) / np.sqrt(2 * np.pi * variance)
+    ax.plot(x, gaussian, color=ORANGE, linestyle="--", linewidth=1.3, label="best Gaussian")
+    ax.set_xlim(low, high)
+    return values
+
+
+def density(ax: Axes, marginal: Marginal) -> None:
+    _curves(ax, marginal, *marginal.bulk())
+    ax.set_ylim(bottom=0)
+    _label(ax, marginal.name, "density")
+
+
+def tails(ax: Axes, marginal: Marginal, n_residues: int) -> None:
+    """Draw the density on a log scale, out to where about one step of the log is expected."""
+    rare = min(max(1 / n_residues, 1e-6), 1e-3)
+    low, high = marginal.density.ppf([rare, 1 - rare])
+    values = _curves(ax, marginal, low - 0.05 * (high - low), high + 0.05 * (high - low))
+    ax.set_yscale("log")
+    ax.set_ylim(max(values.min() / 3, values.max() * 10.0**-_DECADES), 3 * values.max())
+    _label(ax, marginal.name, "density, log scale")
+
+
+def joint(ax: Axes, pair: Density, first: Marginal, second: Marginal) -> None:
+    """Shade the smallest regions that hold 25, 50, 75, 90 and 99 % of the mass."""
+    cov, x = pair.cov(), np.linspace(*first.bulk(), 240)
+    y = np.linspace(*second.bulk(), 240 if cov[0, 1] ** 2 < 0.9 * cov[0, 0] * cov[1, 1] else 960)
+    values = pair.pdf(np.stack(np.meshgrid(x, y), axis=-1))
+    heights = np.quantile(pair.pdf(pair.rvs(20_000, rng=0)), [0.01, 0.1, 0.25, 0.5, 0.75])
+    levels = np.unique([*heights, 2 * max(values.max(), heights[-1])])
+    ax.contourf(x, y, values, levels, colors=["#dfeaf6", "#b3cdea", "#7ba7d7", "#447fc0", "#17487f"])
+    angles = np.linspace(0, 2 * np.pi, 200)
+    ellipse = np.sqrt(-2 * np.log(0.1)) * np.column_stack([np.cos(angles), np.sin(angles)]) @ np.linalg.cholesky(cov).T
+    ax.plot(*(pair.mean() + ellipse).T, color=ORANGE, linestyle="--", linewidth=1.3)
+    ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
+    _label(ax, first.name, second.name)
+
+
+def residue_fit(ax: Axes, name: str, fit: tuple[Floats, Floats, Floats], log: bool) -> None:
+    edges, observed, predicted = fit
+    ax.stairs(observed, edges, fill=True, color=GREY, label="residues")
+    ax.plot((edges[1:] + edges[:-1]) / 2, predicted, color=BLUE, linewidth=1.6, label="estimate with sensor noise")
+    if log:
+        ax.set_yscale("log")
+        ax.set_ylim(max(observed[observed > 0].min() / 3, observed.max() * 10.0**-_DECADES), 3 * observed.max())
+    _label(ax, name, "density of residues" + ", log scale" * log)
+
+
+def tuning(ax: Axes, estimate: Estimate) -> None:
+    curve = estimate.tuning
+    assert curve is not None
+    finite = np.isfinite(curve.scores)
+    excess = np.where(finite, curve.scores, np.nan) - (curve.scores[finite].min() if finite.any() else 0.0)
+    if curve.parameter == "candidate":
+        labels, used = list(estimate.parameters["scores"]), estimate.parameters["weights"]
+        ax.scatter(excess, range(len(labels)), c=[BLUE if label in used else GREY for label in labels], clip_on=False)
+        ax.set_yticks(range(len(labels)), [f"{k} ({used[k]:.0%})" if k in used else k for k in labels])
+        ax.set_xscale("symlog", linthresh=1)
+        ax.set(xlim=(0, max(2 * np.nanmax(excess, initial=0), 10)), ylim=(len(labels) - 0.5, -0.5))
+        ax.grid(axis="y", color="#eceef1")
+        ax.set_axisbelow(True)
+        _label(ax, "log evidence lost to the best", "")
+        return
+    ax.plot(curve.values, excess, ".-", color=BLUE, label=f"criterion: {visible(curve.criterion)}")
+    ax.axvline(curve.chosen, color=ORANGE, linestyle="--", label=f"chosen: {curve.chosen:.3g}")
+    if curve.parameter == "components":
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    else:
+        ax.set_xscale("log")
+    if (excess > 0).any():  # scores span many decades, and the choice is made among the least
+        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(np.quantile(excess[excess > 0], 0.1))))
+        ax.set_ylim(0, 2 * np.nanmax(excess))
+    _label(ax, curve.parameter, "score above the best")

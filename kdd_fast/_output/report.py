@@ -1,0 +1,197 @@
+"""The report: one HTML page that needs no other file, no network and no script."""
+
+import base64
+from collections.abc import Callable, Iterable
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from .._estimate import Estimate
+from . import figures
+from .atomic import FilePath, write_atomically
+from .panels import Marginal
+from .text import Names, axis_names, visible
+
+_REPLICATES = 40
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff; max-width: 60rem; margin: 2rem auto;
+  padding: 0 1rem; overflow-wrap: anywhere; }
+h1 { font-size: 1.7rem; margin-bottom: 0; }
+h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #d5d9de; break-after: avoid; }
+img { width: 100%; }
+.table { overflow-x: auto; margin: 1rem 0; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+th, td { padding: .3rem .7rem; border-bottom: 1px solid #eceef1; text-align: left; vertical-align: top;
+  overflow-wrap: normal; }
+th { font-weight: 600; min-width: 5rem; max-width: 16rem; overflow-wrap: anywhere; }
+.numbers td { white-space: nowrap; }
+.numbers td, .numbers thead th { text-align: right; }
+.verdict { padding: .1rem 1rem; border-left: 5px solid #2e7d32; background: #eef7ee; }
+.verdict.doubt { border-color: #b3261e; background: #fdf0ef; }
+footer { color: #59636e; font-size: .85rem; margin-top: 2rem; }
+"""
+_CHECKS = {
+    "visible": "Large enough to see",
+    "sensor": "Sensor noise as stated",
+    "steady": "Steady over the log",
+    "white": "White",
+    "full_rank": "Fills its dimensions",
+    "outliers": "No outliers",
+    "on_grid": "On the grid",
+    "cells": "Cells fine enough",
+    "fit": "Fits the residues",
+}
+
+
+def _tag(name: str, text: str) -> str:
+    return f"<{name}>{escape(visible(text))}</{name}>"
+
+
+def _words(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return _words(value.item() if value.size == 1 else value.tolist())
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_words, value))}]"
+    if isinstance(value, dict):
+        return "; ".join(f"{key}: {_words(item)}" for key, item in value.items())
+    if isinstance(value, float):
+        return "unknown" if np.isnan(value) else f"{value:.4g}"
+    return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def _table(header: list[str], rows: Iterable[Iterable[Any]], kind: str = "numbers") -> str:
+    """Return a table whose first column names its rows."""
+    head = "".join(_tag("th", text) for text in header)
+    body = "".join(
+        f"<tr>{''.join(_tag('td' if i else 'th', _words(cell)) for i, cell in enumerate(row))}</tr>" for row in rows
+    )
+    return f'<div class="table {kind}"><table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
+
+
+def _picture(description: str, draw: Callable[..., None], *arguments: Any) -> str:
+    content = base64.b64encode(figures.svg(draw, *arguments)).decode()
+    return f'<img alt="{description}" src="data:image/svg+xml;base64,{content}">'
+
+
+def _verdict(estimate: Estimate) -> list[str]:
+    dropped = [f"{count:,} ({cause.replace('_', ' ')})" for cause, count in estimate.dropped.items() if count]
+    source = f"Method {estimate.method}, from {estimate.n_residues:,} residues."
+    parts = [_tag("p", source + f" Dropped: {', '.join(dropped)}." * bool(dropped))]
+    if not estimate.warnings:
+        passed = f"All {len(estimate.diagnostics)} checks of the method's assumptions passed."
+        return [*parts, f'<div class="verdict"><p><b>No warnings.</b> {passed}</p></div>']
+    items = "".join(_tag("li", message) for message in estimate.warnings)
+    heading = f"Read {'this warning' if len(estimate.warnings) == 1 else 'these warnings'} before you use the density."
+    return [*parts, f'<div class="verdict doubt"><p><b>{heading}</b></p><ul>{items}</ul></div>']
+
+
+def _density(estimate: Estimate, marginals: list[Marginal]) -> list[str]:
+    band = (
+        "The band holds the estimate's variation from log to log, point by point. It leaves out the blur of detail "
+        "finer than the resolution, and errors in the model or the stated sensor noise."
+        if marginals[0].intervals
+        else "There is no band: it needs the log's summary, which a loaded result does not hold."
+    )
+    parts = [
+        _tag("h2", "Density and tails"),
+        _picture("The density of each component, and its tails", figures.densities, estimate, marginals),
+        _tag("p", f"The best Gaussian has the density's mean and variance: it is what a Kalman filter assumes. {band}"),
+    ]
+    if len(marginals) > 1:
+        text = (
+            "From dark to light, the shades hold 25, 50, 75, 90 and 99% of the mass. The dashed ellipse holds 90% of "
+            "the best Gaussian's."
+        )
+        parts += [
+            _tag("h2", "Joint density"),
+            _picture("The joint density of pairs of components", figures.joints, estimate.density, marginals),
+            _tag("p", text + " These are the most correlated pairs." * (len(marginals) > 4)),
+        ]
+    return parts
+
+
+def _numbers(estimate: Estimate, marginals: list[Marginal]) -> list[str]:
+    def row(marginal: Marginal, resolution: float) -> list[Any]:
+        density, variance = marginal.density, marginal.density.cov()[0, 0]
+        skew, kurtosis = (density.moment(order, central=True) / variance ** (order / 2) for order in (3, 4))
+        shape = [f"{round(value, 2) + 0.0:.2f}" for value in (skew, kurtosis - 3)]
+        return [marginal.name, density.mean()[0], variance**0.5, *shape, *density.ppf([0.01, 0.5, 0.99]), resolution]
+
+    names = [marginal.name for marginal in marginals]
+    header = ["", "Mean", "Std. dev.", "Skewness", "Excess kurtosis", "1%", "Median", "99%", "Resolution"]
+    return [
+        _tag("h2", "Numbers"),
+        _tag(
+            "p", "Those of the density. The resolution is the width of the finest detail that this much data can show."
+        ),
+        _table(header, map(row, marginals, estimate.resolution)),
+        _tag(
+            "p",
+            "The mean and covariance Q straight from the residues (the measurement difference method). They need no "
+            "density and are unbiased, so Q need not be positive definite.",
+        ),
+        _table(
+            ["", "Mean", *(f"Q: {name}" if len(names) > 1 else "Q" for name in names)],
+            ([name, mean, *cov] for name, mean, cov in zip(names, estimate.mean, estimate.cov, strict=True)),
+        ),
+    ]
+
+
+def _fit(estimate: Estimate, names: list[str]) -> list[str]:
+    parts, fits = [_tag("h2", "Fit to the residues")], estimate._residue_fits()
+    if not fits:
+        return [*parts, _tag("p", "This result does not hold its residues' counts.")]
+    text = (
+        "A residue is what the log shows of the process noise, with sensor noise mixed in. The line is what the "
+        "estimate predicts for the residues. It should follow the bars, up to their scatter."
+    )
+    return [*parts, _picture("Observed and predicted residues", figures.residue_fits, names, fits), _tag("p", text)]
+
+
+def _tuning(estimate: Estimate) -> list[str]:
+    parts = [_tag("h2", "Tuning")]
+    if estimate.tuning is None:
+        parts.append(_tag("p", "Nothing was tuned, so there is no curve."))
+    else:
+        blended = estimate.tuning.parameter == "candidate"
+        text = "Blue candidates are used, with the share shown." if blended else "A lower score is better."
+        parts += [_picture("The scores behind the choice of settings", figures.tuning, estimate), _tag("p", text)]
+    settings = [(name.replace("_", " "), value) for name, value in estimate.parameters.items() if name != "scores"]
+    return [*parts, _table(["Setting", "Value"], settings, "words")]
+
+
+def _checks(estimate: Estimate) -> list[str]:
+    rows = [
+        (_CHECKS.get(name, name.replace("_", " ").capitalize()), "passed" if check.passed else "FAILED", check.message)
+        for name, check in sorted(estimate.diagnostics.items(), key=lambda item: item[1].passed)
+    ]
+    return [_tag("h2", "Checks"), _table(["Assumption", "Result", "Finding"], rows, "words")]
+
+
+def report(estimate: Estimate, path: FilePath, names: Names, title: str | None) -> None:
+    labels = axis_names(names, estimate.density.ndim)
+    if not isinstance(title := "Process noise" if title is None else title, str):
+        raise ValueError(f"title must be a string, not {title!r}.")
+    with write_atomically(path) as file:  # first, so that a bad path fails before the bootstrap
+        intervals = None if estimate._evidence is None else estimate.intervals(replicates=_REPLICATES)
+        marginals = Marginal.all_of(estimate.density, labels, intervals)
+        lines = [
+            '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+            f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+            '<meta name="viewport" content="width=device-width, initial-scale=1">',
+            _tag("title", title),
+            f"<style>{_STYLE}</style>\n</head>\n<body>",
+            _tag("h1", title),
+            *_verdict(estimate),
+            *_density(estimate, marginals),
+            *_numbers(estimate, marginals),
+            *_fit(estimate, labels),
+            *_tuning(estimate),
+            *_checks(estimate),
+            _tag("footer", f"Written by kdd_fast {__version__}."),
+            "</body>\n</html>\n",
+        ]
+        file.write("\n".join(lines).encode())

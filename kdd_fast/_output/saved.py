@@ -1,0 +1,119 @@
+"""The format of a saved result. docs/results.md describes it; a change to it needs a new version."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import __version__
+from .._core.jit import Floats, frozen
+from .._density.grid import GridDensity
+from .._density.mixture import MixtureDensity
+from .._diagnostics import Diagnostic
+from .._estimate import Estimate, KddWarning
+from .._estimators.fit import Tuning
+from .._grid import Grid
+from .archive import damaged, read_archive, write_archive
+from .atomic import FilePath
+
+VERSION = 1
+
+_FIELDS = (
+    *("density", "method", "parameters", "tuning", "mean", "cov", "n_residues", "dropped", "resolution", "grid"),
+    *("diagnostics", "warnings"),
+)
+_RECORDS: dict[str, tuple[type, tuple[str, ...]]] = {
+    "grid": (Grid, ("lower", "upper", "shape", "basis")),
+    "mixture": (MixtureDensity, ("weights", "means", "covs")),
+    "tuning": (Tuning, ("criterion", "parameter", "values", "scores", "chosen")),
+    "diagnostic": (Diagnostic, ("passed", "value", "message")),
+}
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def _encode(value: Any, place: str, arrays: Arrays) -> Any:
+    """Return `value` as strict JSON, with its arrays moved to `arrays`. What JSON lacks is an object with a "$"."""
+
+    def parts(items: dict[str, Any]) -> dict[str, Any]:
+        return {key: _encode(item, f"{place}/{key}", arrays) for key, item in items.items()}
+
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"$": "float", "text": repr(value)}
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, np.ndarray):
+        arrays[place] = value
+        return {"$": "array", "name": place}
+    if isinstance(value, list | tuple):
+        items = [_encode(item, f"{place}/{i}", arrays) for i, item in enumerate(value)]
+        return items if isinstance(value, list) else {"$": "tuple", "items": items}
+    if isinstance(value, dict) and all(isinstance(key, str) and key != "$" for key in value):
+        return parts(value)
+    if isinstance(value, GridDensity):
+        return {"$": "grid_density", **parts({"grid": value.grid, "masses": value._masses})}
+    for tag, (kind, fields) in _RECORDS.items():
+        if isinstance(value, kind):
+            return {"$": tag, **parts({field: getattr(value, field) for field in fields})}
+    raise ValueError(f"The result's {place} cannot be saved: the format has no place for {value!r}.")
+
+
+def _grid_density(grid: Grid, masses: Floats) -> GridDensity:
+    GridDensity(grid, masses)  # checks them, but its scaling would change their last bits
+    if abs(masses.sum() - 1) > 1e-6:
+        raise ValueError(f"the density's masses sum to {masses.sum()}")
+    return GridDensity._of(grid, frozen(masses))
+
+
+def _decode(value: Any, arrays: Arrays) -> Any:
+    if isinstance(value, list):
+        return [_decode(item, arrays) for item in value]
+    if not isinstance(value, dict):
+        return value
+    parts = {key: _decode(item, arrays) for key, item in value.items() if key != "$"}
+    match value.get("$"):
+        case None:
+            return parts
+        case "float":
+            return float(parts["text"])
+        case "array":
+            return arrays[parts["name"]]
+        case "tuple":
+            return tuple(parts["items"])
+        case "grid_density":
+            return _grid_density(**parts)
+        case tag:
+            return _RECORDS[tag][0](**parts)
+
+
+def save(estimate: Estimate, path: FilePath) -> None:
+    content = {field: getattr(estimate, field) for field in _FIELDS}
+    content |= {"residue_fits": estimate._residue_fits(), "written_by": __version__}
+    arrays: Arrays = {}
+    header = {name: _encode(value, name, arrays) for name, value in content.items()}
+    write_archive(path, "result", VERSION, header, arrays)
+
+
+def load(path: FilePath) -> Estimate:
+    """Return the result that `Estimate.save` wrote, and issue its warnings again.
+
+    Raises:
+        ValueError: The file is damaged, is not a saved result, or comes from a newer release.
+        OSError: It cannot be opened.
+    """
+    _, header, arrays = read_archive(path, "result", VERSION)
+    try:
+        content = _decode(header, arrays)
+        result = Estimate(**{field: content[field] for field in _FIELDS}, _saved_fits=content["residue_fits"])
+        if result.cov.shape != (result.density.ndim,) * 2 or result.mean.shape != (result.density.ndim,):
+            raise ValueError("its moments do not match its density")
+    except KeyError as error:
+        raise damaged(path, f"{error} is missing or unknown") from None
+    except (AttributeError, TypeError, ValueError) as error:
+        raise damaged(path, error) from None
+    for message in result.warnings:
+        warnings.warn(message, KddWarning, stacklevel=2)
+    return result
