@@ -3,9 +3,11 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._checks import whole_number
 from ._core.jit import Floats
@@ -17,6 +19,8 @@ from ._estimators.fit import Tuning
 from ._evidence import Evidence
 from ._grid import Grid
 from ._intervals import Intervals
+from ._model import LinearModel
+from ._noise.resolve import Noise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -161,3 +165,29 @@ class Estimate:
         from ._output.report import report
 
         report(self, path, names, title)
+
+    def to_filterpy(self, model: LinearModel, noise: Noise, *, x0: ArrayLike, P0: ArrayLike) -> Any:
+        """Return a FilterPy `KalmanFilter` with this process noise's mean and covariance, at the state `N(x0, P0)`.
+
+        They are `mean` and `cov`, through the noise gain. Where those are unusable, a warning says so and the
+        density's are taken.
+        """
+        from ._adapters.filterpy import to_filterpy
+
+        return to_filterpy(self, model, noise, x0, P0)
+
+    def to_pykalman(
+        self, model: LinearModel, noise: Noise, u: ArrayLike | None = None, *, x0: ArrayLike, P0: ArrayLike
+    ) -> Any:
+        """Return a pykalman `KalmanFilter`, as `to_filterpy` does. `u` is the input of the log to be filtered."""
+        from ._adapters.pykalman import to_pykalman
+
+        return to_pykalman(self, model, noise, u, x0, P0)
+
+    def to_stonesoup(
+        self, model: LinearModel, dt: float | timedelta, *, rng: np.random.Generator | int | None = None
+    ) -> Any:
+        """Return a Stone Soup transition model that samples and scores the density. `dt` is the log's step, in s."""
+        from ._adapters.stonesoup import to_stonesoup
+
+        return to_stonesoup(self, model, dt, rng)

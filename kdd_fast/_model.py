@@ -45,6 +45,16 @@ class LinearModel:
                 "recovered. It needs full column rank."
             )
 
+    @classmethod
+    def from_state_space(cls, system: Any, noise_gain: ArrayLike | None = None) -> "LinearModel":
+        """Return the model of a discrete SciPy or python-control `StateSpace`: F = A, G = B and H = C.
+
+        D must be zero. A B of zeros means that there is no input.
+        """
+        from ._adapters.state_space import matrices_of
+
+        return cls(**matrices_of(system), noise_gain=noise_gain)
+
     @property
     def n_x(self) -> int:
         """The number of states."""

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from math import lgamma
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -84,6 +85,12 @@ class Density(ABC):
         """Return `E w^order`, or with `central` the same about the mean. 1-D only."""
         self._require_scalar("moment")
         return float(self._moment(whole_number("order", order, 0), float(self.mean()[0]) if central else 0.0))
+
+    def to_scipy(self) -> Any:
+        """Return a frozen SciPy distribution in 1-D, else an object like a frozen `multivariate_normal`."""
+        from .._adapters.scipy import to_scipy
+
+        return to_scipy(self)
 
     def _require_scalar(self, name: str) -> None:
         if self.ndim != 1:

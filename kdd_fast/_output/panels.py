@@ -4,17 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
 
 from .._core.jit import Floats
 from .._density.base import Density
 from .._estimate import Estimate
-from .._intervals import Band, Intervals
+from .._intervals import Intervals
 from .text import visible
 
 BLUE, ORANGE, GREY, RED = "#1f5fa8", "#d9730d", "#c3c8cf", "#b3261e"
 _POINTS = 400
-_LONGEST_LABEL = 36
+_LONGEST_LABEL = 30
 _DECADES = 6  # below the peak, on a log scale
 
 
@@ -50,7 +49,8 @@ def _label(ax: Axes, x: str, y: str) -> None:
         write(short, parse_math=False, usetex=False)
     ax.spines[["top", "right"]].set_visible(False)
     if ax.get_xscale() == "linear":
-        ax.ticklabel_format(axis="x", scilimits=(-2, 4))
+        ax.locator_params(axis="x", nbins=6)
+        ax.ticklabel_format(axis="x", scilimits=(-4, 5))
 
 
 def _curves(ax: Axes, marginal: Marginal, low: float, high: float) -> Floats:
@@ -59,7 +59,7 @@ def _curves(ax: Axes, marginal: Marginal, low: float, high: float) -> Floats:
     values, mean, variance = marginal.density.pdf(x), marginal.density.mean()[0], marginal.density.cov()[0, 0]
     ax.plot(x, values, color=BLUE, linewidth=1.6, label="estimate", zorder=3)
     if marginal.intervals:
-        band: Band = marginal.intervals.pdf(x)
+        band = marginal.intervals.pdf(x)
         label = f"{100 * marginal.intervals.level:g}% band"
         ax.fill_between(x, band.lower, band.upper, color=BLUE, alpha=0.22, linewidth=0, label=label)
     gaussian = np.exp(-0.5 * np.minimum((x - mean) ** 2 / variance, 1000)) / np.sqrt(2 * np.pi * variance)
@@ -106,7 +106,10 @@ def residue_fit(ax: Axes, name: str, fit: tuple[Floats, Floats, Floats], log: bo
     if log:
         ax.set_yscale("log")
         ax.set_ylim(max(observed[observed > 0].min() / 3, observed.max() * 10.0**-_DECADES), 3 * observed.max())
-    _label(ax, name, "density of residues" + ", log scale" * log)
+    else:  # long tails are left to the log scale
+        shown = np.flatnonzero(np.maximum(observed, predicted) > 0.002 * observed.max())
+        ax.set_xlim(edges[max(shown[0] - 1, 0)], edges[min(shown[-1] + 2, len(observed))])
+    _label(ax, name, "residues, log scale" if log else "residues")
 
 
 def tuning(ax: Axes, estimate: Estimate) -> None:
@@ -127,10 +130,12 @@ def tuning(ax: Axes, estimate: Estimate) -> None:
     ax.plot(curve.values, excess, ".-", color=BLUE, label=f"criterion: {visible(curve.criterion)}")
     ax.axvline(curve.chosen, color=ORANGE, linestyle="--", label=f"chosen: {curve.chosen:.3g}")
     if curve.parameter == "components":
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        ax.locator_params(axis="x", integer=True)
     else:
         ax.set_xscale("log")
     if (excess > 0).any():  # scores span many decades, and the choice is made among the least
-        ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(np.quantile(excess[excess > 0], 0.1))))
+        linear = 10 ** np.floor(np.log10(np.quantile(excess[excess > 0], 0.1)))
+        ax.set_yscale("symlog", linthresh=linear)
+        ax.set_yticks([0, *(tick for tick in ax.get_yticks() if tick >= linear)])
         ax.set_ylim(0, 2 * np.nanmax(excess))
     _label(ax, curve.parameter, "score above the best")

@@ -14,7 +14,7 @@ from .atomic import FilePath, write_atomically
 from .panels import Marginal
 from .text import Names, axis_names, visible
 
-_REPLICATES = 40
+_REPLICATES = 30
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff; max-width: 60rem; margin: 2rem auto;
@@ -23,10 +23,10 @@ h1 { font-size: 1.7rem; margin-bottom: 0; }
 h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #d5d9de; break-after: avoid; }
 img { width: 100%; }
 .table { overflow-x: auto; margin: 1rem 0; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-th, td { padding: .3rem .7rem; border-bottom: 1px solid #eceef1; text-align: left; vertical-align: top;
+table { border-collapse: collapse; font-size: .92rem; font-variant-numeric: tabular-nums; }
+th, td { padding: .3rem .6rem; border-bottom: 1px solid #eceef1; text-align: left; vertical-align: top;
   overflow-wrap: normal; }
-th { font-weight: 600; min-width: 5rem; max-width: 16rem; overflow-wrap: anywhere; }
+th { font-weight: 600; max-width: 12rem; overflow-wrap: break-word; }
 .numbers td { white-space: nowrap; }
 .numbers td, .numbers thead th { text-align: right; }
 .verdict { padding: .1rem 1rem; border-left: 5px solid #2e7d32; background: #eef7ee; }
