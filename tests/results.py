@@ -24,6 +24,11 @@ def _stated_as(noise, **options):
     return kdd.identify(model, z, noise, **options)
 
 
+def _track():
+    model, noise = kdd.constant_velocity(), kdd.Gaussian(0.04)
+    return kdd.identify(model, kdd.simulate(model, stats.laplace(), noise, 3000, rng=0).z, noise)
+
+
 KINDS = {
     "auto": lambda: _stated_as(kdd.Gaussian(0.1)),
     "smooth": lambda: _stated_as(kdd.Gaussian(0.1), method="smooth", support=(0, None)),
@@ -32,6 +37,7 @@ KINDS = {
     "untuned": lambda: _stated_as(kdd.Gaussian(0.1), method="kdd", bandwidth=0.01, eps=0.001),
     "no variance": lambda: _stated_as(stats.cauchy(scale=0.1), method="kdd"),
     "warned": lambda: _stated_as(kdd.Gaussian(2.0), method="kdd"),
+    "track": _track,
     "planar": lambda: _lumps(2, method="mixture"),
     "sheared": lambda: _lumps(2, 0.98, method="kdd"),
     "solid": lambda: _lumps(3, method="kdd", grid=kdd.Grid([-6] * 3, [10] * 3, (16, 20, 24))),

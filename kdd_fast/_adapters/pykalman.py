@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import arrays_of, inputs_of, model_arrays
 from .._checks import finite
 from .._core.jit import Floats
 from .._estimate import Estimate
-from .._log import arrays_of, inputs_of
 from .._model import LinearModel
 from .._noise.resolve import Noise
 from .._output.optional import needing
@@ -28,7 +28,7 @@ def to_pykalman(
 ) -> Any:
     terms, inputs = KalmanTerms.of(estimate, model, noise, x0, P0), inputs_of(model, u)
     steps = max(len(array) for array in (inputs, model.F, model.G, model.H, terms.Q, terms.R) if array is not None)
-    G = arrays_of(model, np.empty((steps, 0)), inputs, terms.R)[3]
+    G = arrays_of(np.empty((steps, 0)), inputs, model_arrays(model), terms.R)[3]
     moves = min((len(array) for array in (G, inputs, terms.offset) if len(array) > 1), default=1)  # T or T - 1
     pushes = np.einsum("kab,kb->ka", finite("G", G[:moves]), finite("u", inputs[:moves, :, 0]))
     return KalmanFilter(

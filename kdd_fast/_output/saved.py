@@ -1,7 +1,6 @@
 """The format of a saved result. docs/results.md describes it; a change to it needs a new version."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from .._core.jit import Floats, frozen
 from .._density.grid import GridDensity
 from .._density.mixture import MixtureDensity
 from .._diagnostics import Diagnostic
-from .._estimate import Estimate, KddWarning
+from .._estimate import Estimate, announce
 from .._estimators.fit import Tuning
 from .._grid import Grid
 from .archive import damaged, read_archive, write_archive
@@ -114,6 +113,5 @@ def load(path: FilePath) -> Estimate:
         raise damaged(path, f"{error} is missing or unknown") from None
     except (AttributeError, TypeError, ValueError) as error:
         raise damaged(path, error) from None
-    for message in result.warnings:
-        warnings.warn(message, KddWarning, stacklevel=2)
+    announce(result.warnings)
     return result
