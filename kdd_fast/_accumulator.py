@@ -17,9 +17,10 @@ from ._log import Log
 from ._model import LinearModel
 from ._noise.resolve import Noise, resolve
 from ._output.atomic import FilePath
-from ._pipeline import GridChoice, check_method, estimate
+from ._pipeline import GridChoice, Plan, check_method, estimate
 from ._stream import Settings, Stream
 from ._summary.summary import MAX_MEMORY
+from ._window import MAX_WINDOW
 
 
 def _sizes(model: LinearModel) -> tuple[int, ...]:
@@ -45,6 +46,7 @@ class Accumulator:
         components: ArrayLike | None = None,
         support: Support = None,
         grid: GridChoice = None,
+        window: int | None = None,
         start: int = 0,
         threads: int | None = None,
         max_memory: int = MAX_MEMORY,
@@ -55,16 +57,19 @@ class Accumulator:
         log = Log([empty, np.zeros((1, model.n_u, 1)), *model_arrays(model), self._covs], law, components, True)
         options = Options.checked(log.ndim, None, None, None, None, support)
         check_method(method, options, log.ndim, log.form)
-        settings = Settings(law, _sizes(model), log.components, log.window, method, options, grid, max_memory)
+        longest = log.with_window(window).window if window else log.window if log.form.terms is None else MAX_WINDOW
+        settings = Settings(
+            law, _sizes(model), log.components, Plan(method, options, grid, window, max_memory), longest
+        )
         self._stream = Stream(settings, whole_number("start", start, 0), int(start))
 
     def __repr__(self) -> str:
-        return f"<Accumulator for {self._stream.settings.method}, {self.n_rows:,} rows>"
+        return f"<Accumulator for {self._stream.settings.plan.method}, {self.n_rows:,} rows>"
 
     @property
     def n_rows(self) -> int:
         """The number of rows taken so far: where to go on reading after `load`."""
-        return self._stream.end - self._stream.start - self._stream.partings
+        return self._stream.end - self._stream.start - len(self._stream.partings)
 
     def update(
         self, z: ArrayLike, u: ArrayLike | None = None, *, model: LinearModel | None = None, noise: Noise | None = None
@@ -80,7 +85,7 @@ class Accumulator:
             raise ValueError(
                 f"This chunk's model has (n_x, n_z, n_u, n_w) = {_sizes(own)}, not {stream.settings.sizes}."
             )
-        at, size = stream.run_rows + (0 if stream.partings else stream.start), len(measurements)
+        at, size = stream.step, len(measurements)
         if size == 0:
             return
         if noise is None:
@@ -121,25 +126,19 @@ class Accumulator:
             raise ValueError(f"Only an Accumulator can be merged, not {type(other).__name__}.")
         ours, theirs = self._stream.settings, other._stream.settings
         alike = {
-            "model": ours.sizes == theirs.sizes and self._has_form_of(other),
+            "model": ours.sizes == theirs.sizes,
             "noise": ours.law.matches(theirs.law.signature()),
             "components": ours.components == theirs.components,
-            "method": (ours.method == "paper") == (theirs.method == "paper"),
-            "support": np.array_equal(np.asarray(ours.options.support), np.asarray(theirs.options.support)),
-            "grid": not isinstance(ours.grid, Grid) or ours.grid == theirs.grid,
+            "method": ours.plan.weighted == theirs.plan.weighted,
+            "support": np.array_equal(np.asarray(ours.plan.options.support), np.asarray(theirs.plan.options.support)),
+            "window": ours.longest == theirs.longest,
+            "grid": not isinstance(ours.plan.grid, Grid) or ours.plan.grid == theirs.plan.grid,
         }
         if differences := [name for name, same in alike.items() if not same]:
             raise ValueError(f"The accumulators cannot be merged: they differ in their {' and '.join(differences)}.")
         with thread_pool.limit(self._threads):
-            self._stream = replace(self._stream.merged(other._stream), settings=ours)
+            self._stream = self._stream.merged(other._stream)
         return self
-
-    def _has_form_of(self, other: "Accumulator") -> bool:
-        streams = [stream for stream in (self._stream, other._stream) if stream.head is not None]
-        forms = [stream.settings.log(stream.held[-1], 0).form for stream in streams]
-        return self._stream.settings.window == other._stream.settings.window and all(
-            form.matches(forms[0]) for form in forms
-        )
 
     def estimate(
         self,
@@ -155,13 +154,17 @@ class Accumulator:
         `method` may differ from the accumulator's, unless one of the two is "paper", which counts differently.
         """
         settings = self._stream.settings
-        method = settings.method if method is None else method
-        options = Options.checked(len(settings.components), bandwidth, eps, kernel, criterion, settings.options.support)
+        method = settings.plan.method if method is None else method
+        options = Options.checked(
+            len(settings.components), bandwidth, eps, kernel, criterion, settings.plan.options.support
+        )
         with thread_pool.limit(self._threads):
             summary = self._stream.finished()
             check_method(method, options, len(settings.components), summary.form)
-            if (method == "paper") != (settings.method == "paper"):
-                raise ValueError(f"An accumulator made for method={settings.method!r} cannot give method={method!r}.")
+            if (method == "paper") != (settings.plan.method == "paper"):
+                raise ValueError(
+                    f"An accumulator made for method={settings.plan.method!r} cannot give method={method!r}."
+                )
             result = estimate(summary, method, options)
         announce(result.warnings)
         return result
@@ -175,9 +178,10 @@ class Accumulator:
         """Return a saved accumulator, to go on with the same model and noise."""
         measurements_of(model, np.empty((0, getattr(model, "n_z", 1))))
         stream = _checkpoint.load(path, resolve(noise, model.n_z)[0], _sizes(model))
-        saved = stream.settings
-        self = cls(model, noise, method=saved.method, components=saved.components, threads=threads)
-        self._stream = replace(stream, settings=replace(saved, window=self._stream.settings.window))
+        self = cls(
+            model, noise, method=stream.settings.plan.method, components=stream.settings.components, threads=threads
+        )
+        self._stream = stream
         return self
 
 

@@ -12,15 +12,15 @@ from ._grid import Grid
 from ._noise.law import Law
 from ._output.archive import damaged, read_archive, write_archive
 from ._output.atomic import FilePath
+from ._pipeline import Plan
 from ._stream import Settings, Stream, joined
 from ._summary.frame import Frame
 from ._summary.moments import Moments
 from ._summary.overflow import Outliers, Overflow
 from ._summary.strata import StepSample, Stratum
-from ._summary.summary import Summary
 
 VERSION = 1
-_COUNTERS = ("start", "end", "held_rows", "counted", "wanted", "run_rows", "partings", "residues", "open_ended")
+_COUNTERS = ("start", "end", "held_rows", "counted", "wanted", "open_ended")
 _GRID = ("lower", "upper", "shape", "basis")
 _FRAME = ("centre", "rounding", "noise_traces")
 _MOMENTS = ("products", "noise", "axes")
@@ -35,14 +35,16 @@ def _fields(prefix: str, owner: Any, names: tuple[str, ...]) -> dict[str, NDArra
 def save(stream: Stream, path: FilePath) -> None:
     settings, summary = stream.settings, stream.summary
     header: dict[str, Any] = {name: int(getattr(stream, name)) for name in _COUNTERS}
-    header |= {"method": settings.method, "components": settings.components, "max_memory": int(settings.max_memory)}
+    plan = settings.plan
+    header |= {"method": plan.method, "components": settings.components, "max_memory": int(plan.max_memory)}
+    header |= {"window": plan.window and int(plan.window), "longest": settings.longest, "partings": stream.partings}
     arrays: dict[str, NDArray[Any]] = {"law": settings.law.signature(), "sizes": np.array(settings.sizes)}
-    if settings.options.support is not None:
-        arrays["support"] = settings.options.support
-    if isinstance(settings.grid, Grid):
-        arrays |= _fields("given", settings.grid, _GRID)
-    elif settings.grid is not None:
-        arrays["given.shape"] = np.asarray(settings.grid)
+    if plan.options.support is not None:
+        arrays["support"] = plan.options.support
+    if isinstance(plan.grid, Grid):
+        arrays |= _fields("given", plan.grid, _GRID)
+    elif plan.grid is not None:
+        arrays["given.shape"] = np.asarray(plan.grid)
     if stream.head is not None:
         for prefix, rows in (("head", stream.head), ("held", joined(stream.held))):
             arrays |= {f"{prefix}.{name}": array for name, array in zip(NAMES, rows, strict=True)}
@@ -51,6 +53,7 @@ def save(stream: Stream, path: FilePath) -> None:
             "levels": sorted(summary.strata),
             "automatic": summary.frame.automatic,
             "span": summary.moments.span,
+            "window": summary.window,
             "capacity": summary.capacity,
             "end": int(summary.end),
         }
@@ -86,11 +89,9 @@ def _restore(header: dict[str, Any], arrays: dict[str, NDArray[Any]], law: Law, 
     given = Grid(*take("given", _GRID)) if "given.lower" in arrays else None
     if given is None and "given.shape" in arrays:
         given = arrays["given.shape"].tolist()
-    options = Options(support=arrays.get("support"))
-    settings = Settings(
-        law, sizes, tuple(header["components"]), 0, header["method"], options, given, header["max_memory"]
-    )
-    stream = Stream(settings, **{name: header[name] for name in _COUNTERS})
+    plan = Plan(header["method"], Options(support=arrays.get("support")), given, header["window"], header["max_memory"])
+    settings = Settings(law, sizes, tuple(header["components"]), plan, header["longest"])
+    stream = Stream(settings, partings=tuple(header["partings"]), **{name: header[name] for name in _COUNTERS})
     if "head.z" not in arrays:
         return stream
     stream = replace(stream, head=take("head", NAMES), held=[take("held", NAMES)])
@@ -98,7 +99,7 @@ def _restore(header: dict[str, Any], arrays: dict[str, NDArray[Any]], law: Law, 
         return stream
     saved = header["summary"]
     frame = Frame(Grid(*take("grid", _GRID)), saved["automatic"], *take("frame", _FRAME))
-    summary = Summary.empty(settings.log(stream.held[0], 0), frame, settings.method == "paper", settings.max_memory)
+    summary = plan.empty(settings.log(stream.held[0], 0, saved["window"]), frame)
     summary.capacity, summary.end, summary.statuses = saved["capacity"], saved["end"], arrays["summary.statuses"]
     summary.moments = Moments(saved["span"], *take("moments", _MOMENTS))
     summary.overflow = Overflow(*take("overflow", ("keys", "counts")))

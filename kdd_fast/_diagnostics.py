@@ -47,7 +47,7 @@ def _visible(summary: Summary, mdm: Mdm) -> Diagnostic:
     shares, d = mdm.shares[0].tolist(), len(mdm.centre)
 
     def hidden(kurtosis: float) -> int:
-        error = (max(kurtosis - 1, 2.0) * 1.5 / mdm.count) ** 0.5
+        error = (max(kurtosis - 1, 2.0) * max(mdm.dependence, 1.5) / mdm.count) ** 0.5
         return sum(share < max(3 * error * (1 - share), _VISIBLE_SHARE) for share in shares)
 
     observed = max(mdm.table[stat.KURTOSIS].tolist())

@@ -8,14 +8,13 @@ from ._estimators.fit import Criterion, Options, Support
 from ._log import Log
 from ._model import LinearModel
 from ._noise.resolve import Noise
-from ._pipeline import GridChoice, check_method, estimate, summarise
+from ._pipeline import GridChoice, Plan
 from ._summary.summary import MAX_MEMORY
 
 
-def _run(log: Log, method: str, options: Options, grid: GridChoice, threads: int | None, max_memory: int) -> Estimate:
-    check_method(method, options, log.ndim, log.form)
+def _run(log: Log, plan: Plan, threads: int | None) -> Estimate:
     with thread_pool.limit(threads):
-        result = estimate(summarise(log, method, options, grid, max_memory), method, options)
+        result = plan.run(log)
     announce(result.warnings, depth=2)
     return result
 
@@ -30,6 +29,7 @@ def identify(
     components: ArrayLike | None = None,
     support: Support = None,
     grid: GridChoice = None,
+    window: int | None = None,
     bandwidth: ArrayLike | None = None,
     eps: float | None = None,
     kernel: str | None = None,
@@ -49,6 +49,8 @@ def identify(
         components: The indices of w to estimate the marginal of.
         support: Known bounds of w: `(low, high)` with None for an open end, or one such pair per axis.
         grid: A `Grid` that covers the residues, or only its number of cells per axis.
+        window: With fewer sensors than states, the rows that a residue spans. By default it is the fewest in
+            which the process noise is not drowned by the sensors'.
         bandwidth: The matrix B, in units of variance. It is tuned if None. This and the next three are
             for methods "kdd" and "paper".
         eps: What is added to the squared noise transform, which is 1 at zero, before dividing by it.
@@ -62,9 +64,8 @@ def identify(
         ValueError: The input is wrong; the message says how and where.
     """
     log = Log.of_model(model, z, noise, u, components, weighted=method != "paper")
-    return _run(
-        log, method, Options.checked(log.ndim, bandwidth, eps, kernel, criterion, support), grid, threads, max_memory
-    )
+    options = Options.checked(log.ndim, bandwidth, eps, kernel, criterion, support)
+    return _run(log, Plan(method, options, grid, window, max_memory), threads)
 
 
 def deconvolve(
@@ -87,6 +88,5 @@ def deconvolve(
     The other arguments are those of `identify`.
     """
     log = Log.of_samples(samples, noise, components)
-    return _run(
-        log, method, Options.checked(log.ndim, bandwidth, eps, kernel, criterion, support), grid, threads, max_memory
-    )
+    options = Options.checked(log.ndim, bandwidth, eps, kernel, criterion, support)
+    return _run(log, Plan(method, options, grid, None, max_memory), threads)

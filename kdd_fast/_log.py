@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._arrays import Arrays, arrays_of, as_rows, columns, inputs_of, measurements_of, model_arrays, sliced, take
-from ._checks import axes_of, numeric
+from ._checks import axes_of, numeric, whole_number
 from ._core.jit import Floats, Ints, frozen
 from ._core.residues import FAULT, Recipe, Rows, ScalarRows, emit
 from ._faults import check_window
@@ -15,7 +15,7 @@ from ._model import LinearModel
 from ._noise.law import Law
 from ._noise.resolve import Noise, resolve
 from ._scales import rank, typical_variances
-from ._window import Window, shortest_window
+from ._window import MAX_WINDOW, Window, shortest_window
 
 _STRETCH = 2**14  # residues that are held at a time in the search for a fault
 
@@ -95,6 +95,18 @@ class Log:
         model = LinearModel(np.zeros((n, n)), np.eye(n))
         arrays = arrays_of(columns("samples", array, n, ""), inputs_of(model, None), model_arrays(model), covs)
         return cls(arrays, law, components, False, Window(np.eye(n)[None], np.empty((0, n, n))))
+
+    def with_window(self, length: int) -> "Log":
+        """Return the same log with residues of this many rows, which may be more than the fewest."""
+        if length == self.window:
+            return self
+        if self.form.terms is None:
+            raise ValueError(f"This model's residues span {self.window} rows; window= cannot change that.")
+        if not self.window <= whole_number("window", length) <= MAX_WINDOW:
+            raise ValueError(f"window must be from {self.window} to {MAX_WINDOW} rows for this model, not {length}.")
+        log = Log(self.arrays, self.law, self.components, self.weighted, self.form.lengthened(length))
+        log.first_step = self.first_step
+        return log
 
     @property
     def ndim(self) -> int:

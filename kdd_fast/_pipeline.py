@@ -1,6 +1,6 @@
 """From a log to a summary, and from a summary to an estimate."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from ._checks import one_of
 from ._core.residues import MISSING, NO_INPUT, UNDETERMINED, USED
@@ -13,9 +13,9 @@ from ._evidence import Evidence
 from ._grid import Grid
 from ._log import Log
 from ._summary.binned import Binned
-from ._summary.frame import MAX_GRID_DIMENSIONS, MIN_RESIDUES, choose_frame
+from ._summary.frame import MAX_GRID_DIMENSIONS, MIN_RESIDUES, Frame, choose_frame, sufficient_window
 from ._summary.mdm import Mdm
-from ._summary.summary import Summary
+from ._summary.summary import MAX_MEMORY, Summary
 from ._window import Window
 
 GridChoice = Grid | int | tuple[int, ...] | None
@@ -58,18 +58,37 @@ def check_method(method: str, options: Options, d: int, form: Window) -> None:
         )
 
 
-def start_summary(
-    log: Log, method: str, options: Options, grid: GridChoice, max_memory: int, long: bool = False
-) -> Summary:
-    """Return an empty summary with a frame that suits this log."""
-    frame = choose_frame(log, grid, shear=options.support is None, long=long)
-    return Summary.empty(log, frame, method == "paper" and log.window > 1, max_memory)
+@dataclass(frozen=True)
+class Plan:
+    """The user's choices for one identification."""
 
+    method: str
+    options: Options
+    grid: GridChoice = None
+    window: int | None = None
+    max_memory: int = MAX_MEMORY
 
-def summarise(log: Log, method: str, options: Options, grid: GridChoice, max_memory: int) -> Summary:
-    summary = start_summary(log, method, options, grid, max_memory)
-    summary.scan(log)
-    return summary
+    @property
+    def weighted(self) -> bool:
+        return self.method != "paper"
+
+    def start(self, log: Log, long: bool = False) -> tuple[Log, Summary]:
+        """Return the log with its window settled, and an empty summary that suits it."""
+        log = sufficient_window(log) if self.window is None else log.with_window(self.window)
+        frame = choose_frame(log, self.grid, shear=self.options.support is None, long=long)
+        return log, self.empty(log, frame)
+
+    def empty(self, log: Log, frame: Frame) -> Summary:
+        return Summary.empty(log, frame, self.method == "paper" and log.window > 1, self.max_memory)
+
+    def summarise(self, log: Log) -> Summary:
+        log, summary = self.start(log)
+        summary.scan(log)
+        return summary
+
+    def run(self, log: Log) -> Estimate:
+        check_method(self.method, self.options, log.ndim, log.form)
+        return estimate(self.summarise(log), self.method, self.options)
 
 
 def _fit_on_grid(summary: Summary, method: str, options: Options) -> tuple[Binned, Mdm, Fit]:
@@ -81,6 +100,8 @@ def _fit_on_grid(summary: Summary, method: str, options: Options) -> tuple[Binne
             "automatic."
         )
     mdm, fit = Mdm.of(summary, data), METHODS[method if data.terms is None else "mixture"]
+    if data.terms is not None:
+        data = replace(data, dependence=round(mdm.dependence, 1))
     return data, mdm, fit(data, mdm, replace(options, refine=summary.frame.automatic))
 
 
@@ -102,12 +123,14 @@ def estimate(summary: Summary, method: str, options: Options) -> Estimate:
         why = "With several values of w in each residue" if gridded else "Above 3 dimensions"
         weights = {f"mixture of {fit.parameters['components']}": 1.0}
         fit.parameters.update(weights=weights, reason=f"{why}, only a Gaussian mixture can be fitted.")
+    if mdm.terms is not None:
+        fit.parameters["window"] = summary.window
     binned = data if isinstance(data, Binned) else None
     diagnostics = diagnose(summary, mdm, binned)
     if isinstance(data, Sample):
         diagnostics["fit"] = check_fit(data.misfit(fit.density), min(len(data.values), data.CHECKED) / 2)
     elif fit.masses is not None:
-        diagnostics["fit"] = check_fit(misfit(data, fit.masses), data.sizes.sum())
+        diagnostics["fit"] = check_fit(misfit(data, fit.masses), data.sizes.sum() / data.dependence)
     warnings = [check.message for check in diagnostics.values() if not check.passed] + [
         *summary.form.warnings,
         *fit.warnings,

@@ -1,23 +1,22 @@
 """Feeding a summary with chunks of rows."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from ._arrays import Arrays, sliced
 from ._core.residues import MISSING
 from ._core.tally import WHITE_LAGS
-from ._estimators.fit import Options
 from ._faults import TooLittleDataError
 from ._log import Log
 from ._noise.law import Law
-from ._pipeline import GridChoice, start_summary
+from ._pipeline import Plan
 from ._summary.merge import copied, merged
 from ._summary.summary import Summary
 
 PILOT_ROWS = 2**16  # held back until the grid is chosen
-_BATCH_ROWS = 2**13  # smaller chunks are gathered before they are counted
+_BATCH_ROWS = 2**13
+_MOST_PIECES = 64
 _MOST_HELD = 2**22
 
 
@@ -39,21 +38,18 @@ class Settings:
     law: Law
     sizes: tuple[int, ...]  # n_x, n_z, n_u, n_w
     components: tuple[int, ...]
-    window: int
-    method: str
-    options: Options
-    grid: GridChoice
-    max_memory: int
+    plan: Plan
+    longest: int  # window that the plan may come to
 
-    def log(self, arrays: Arrays, first_step: int) -> Log:
-        log = Log(arrays, self.law, self.components, self.method != "paper")
+    def log(self, arrays: Arrays, first_step: int, window: int | None = None) -> Log:
+        log = Log(arrays, self.law, self.components, self.plan.weighted)
         log.first_step = first_step
-        return log
+        return log if window is None else log.with_window(window)
 
     @property
     def context(self) -> int:
-        """The rows before a residue's last that it and its lagged products need."""
-        return 2 * (self.window - 1) + WHITE_LAGS
+        """The rows before a residue's last that it and its lagged products may need."""
+        return 2 * (self.longest - 1) + WHITE_LAGS
 
 
 @dataclass(frozen=True)
@@ -72,93 +68,88 @@ class Stream:
     counted: int = 0  # of the held rows
     wanted: int = PILOT_ROWS  # rows to hold before choosing the grid
     head: Arrays | None = None  # the first rows, which the residues that end a stream before this one need
-    run_rows: int = 0  # since the last parting row
-    partings: int = 0
+    partings: tuple[int, ...] = ()  # their row numbers
     open_ended: bool = False  # nothing says what leads on from the last row
-    residues: int = 0  # that the runs have, usable or not
 
-    def extended(self, chunk: Arrays, parting: bool = False) -> "Stream":
-        size, back = len(chunk[0]), self.settings.window - 1
+    @property
+    def step(self) -> int:
+        """The next row's step within its run."""
+        return self.end - (self.partings[-1] + 1 if self.partings else 0)
+
+    @property
+    def _worth_counting(self) -> int:
+        """The rows that are gathered before they are counted, which costs a copy of the grid."""
+        return self.wanted if self.summary is None else max(_BATCH_ROWS, self.summary.frame.grid._size)
+
+    def extended(self, chunk: Arrays) -> "Stream":
+        size, stream = len(chunk[0]), self
         if size == 0:
             return self
-        if self.open_ended and not parting:
+        if self.open_ended:
             raise ValueError(
                 "The chunk before left out the last row of u, F, G or noise_gain, which leads into this one. Give them "
                 "a row for each row of z, or call end_run() between separate runs."
             )
-        head = self.head
-        if self.end - self.start < back:
-            head = sliced(joined([*([head] if head else []), sliced(chunk, 0, back)]), 0, back)
-        run_rows = 0 if parting else self.run_rows + size
-        added = max(run_rows - back, 0) - (0 if parting else max(self.run_rows - back, 0))
-        stream = replace(self, head=head, run_rows=run_rows, residues=self.residues + added)
-        if size >= (self.wanted if self.summary is None else _BATCH_ROWS):
+        if self.end - self.start < (longest := self.settings.longest):
+            head = joined([*([self.head] if self.head else []), sliced(chunk, 0, longest)])
+            stream = replace(self, head=sliced(head, 0, longest))
+        if size >= self._worth_counting:
             stream = stream._started(chunk, self.end)
-            if stream.summary is not None:
-                return stream._holding(sliced(chunk, 0, self.settings.context)).flushed()._scanned(chunk)
+            if stream.summary is not None:  # count the chunk in place, once its first rows have joined it on
+                context = self.settings.context
+                return stream._holding(sliced(chunk, 0, context))._flushed()._count(chunk, self.end, context)
         stream = stream._holding(chunk)
         if stream.summary is None and stream.held_rows >= stream.wanted:
             stream = stream._started(joined(stream.held), stream.end - stream.held_rows)
-        return stream.flushed() if stream.summary is not None and stream.held_rows >= _BATCH_ROWS else stream
+        return (
+            stream._flushed() if stream.summary is not None and stream.held_rows >= stream._worth_counting else stream
+        )
 
     def parted(self) -> "Stream":
         """End the run, so that no residue spans it and the next."""
-        if self.run_rows == 0:
+        if self.head is None or self.step == 0:
             return self
         last = sliced(self.held[-1], len(self.held[-1][0]) - 1, None)
-        stream = self.extended([np.full(last[0].shape, np.nan, np.float32), *last[1:]], parting=True)
-        return replace(stream, partings=self.partings + 1, open_ended=False)
+        stream = replace(self, open_ended=False).extended([np.full(last[0].shape, np.nan, np.float32), *last[1:]])
+        return replace(stream, partings=(*self.partings, self.end))
 
     def _holding(self, chunk: Arrays) -> "Stream":
         piece, size = joined([chunk]), len(chunk[0])
-        before: list[Arrays] = []
-        rows = 0
+        pieces, wanted = [piece], self.settings.longest
         for old in reversed(self.held):
-            if rows < self.settings.window:
-                before.insert(0, sliced(old, max(len(old[0]) - self.settings.window + rows, 0), None))
-                rows += len(before[0][0])
-        fresh = joined([*before, piece])  # a fault is reported now, by the call that brings it
-        self.settings.log(fresh, self.end - self.partings + size - len(fresh[0])).require_sound()
-        held = [*self.held, piece]
-        return replace(
-            self, held=[joined(held)] if len(held) > 64 else held, held_rows=self.held_rows + size, end=self.end + size
-        )
+            if wanted > 0:
+                pieces.insert(0, sliced(old, max(len(old[0]) - wanted, 0), None))
+                wanted -= len(old[0])
+        fresh = joined(pieces)  # a fault is reported now, by the call that brings it
+        self.settings.log(fresh, self.end - len(self.partings) + size - len(fresh[0])).require_sound()
+        held = [*self.held, piece] if len(self.held) < _MOST_PIECES else [joined([*self.held, piece])]
+        return replace(self, held=held, held_rows=self.held_rows + size, end=self.end + size)
 
-    def _started(self, pilot: Arrays, first_step: int, final: bool = False) -> "Stream":
+    def _started(self, pilot: Arrays, first: int, final: bool = False) -> "Stream":
         if self.summary is not None:
             return self
-        settings = self.settings
         try:
-            log = settings.log(pilot, first_step)
-            return replace(
-                self,
-                summary=start_summary(
-                    log, settings.method, settings.options, settings.grid, settings.max_memory, not final
-                ),
-            )
+            log = self.settings.log(pilot, first - len(self.partings))
+            return replace(self, summary=self.settings.plan.start(log, long=not final)[1])
         except TooLittleDataError:
             if final or self.held_rows >= _MOST_HELD:
                 raise
             return replace(self, wanted=2 * max(self.held_rows, len(pilot[0]), self.wanted // 2))
 
-    def flushed(self) -> "Stream":
+    def _flushed(self) -> "Stream":
         """Count the held rows. The grid is chosen from them if it has not been."""
         if self.summary is not None and self.counted == self.held_rows:
             return self
         rows, first = joined(self.held), self.end - self.held_rows
         return self._started(rows, first, final=True)._count(rows, first, self.counted)
 
-    def _scanned(self, chunk: Arrays) -> "Stream":
-        """Count a chunk in place, whose first rows are counted already."""
-        return self._count(chunk, self.end - self.settings.context, self.settings.context)
-
     def _count(self, rows: Arrays, first: int, counted: int) -> "Stream":
         assert self.summary is not None
         summary, size = copied(self.summary), len(rows[0])
-        log = self.settings.log(rows, first - self.partings)
-        if log.window != summary.window or not log.form.matches(summary.form):
+        log = self.settings.log(rows, first - len(self.partings), summary.window)
+        if not log.form.matches(summary.form):
             raise ValueError("With fewer sensors than states, every chunk needs the same constant F, H and noise_gain.")
-        summary.scan(log, first, max(counted - self.settings.window + 1, 0))
+        summary.scan(log, first, max(counted - summary.window + 1, 0))
         kept = min(size, self.settings.context)
         held = [joined([sliced(rows, size - kept, None)])]
         return replace(self, summary=summary, held=held, held_rows=kept, counted=kept, end=first + size)
@@ -168,44 +159,33 @@ class Stream:
         if other.head is None:
             return self
         if self.head is None:
-            return other
+            return replace(other, settings=self.settings)
         stream = self if other.start == self.end and not self.partings else self.parted()
-        offset, back = stream.end - other.start, self.settings.window - 1
-        spanning = max(stream.run_rows + len(other.head[0]) - back, 0) - max(stream.run_rows - back, 0)
-        totals: dict[str, Any] = {
-            "residues": stream.residues + other.residues + spanning,
-            "run_rows": other.run_rows + (0 if other.partings else stream.run_rows),
-            "partings": stream.partings + other.partings,
-            "open_ended": other.open_ended,
-        }
-        if other.summary is None:
-            return replace(stream.extended(joined(other.held)), **totals)
+        offset, theirs = stream.end - other.start, other.summary
+        partings = (*stream.partings, *(row + offset for row in other.partings))
+        if theirs is None:
+            return replace(stream.extended(joined(other.held)), partings=partings, open_ended=other.open_ended)
         if stream.summary is None:
-            stream = replace(
-                stream,
-                summary=Summary.empty(
-                    self.settings.log(other.head, 0), other.summary.frame, other.summary.thin, self.settings.max_memory
-                ),
-            )
-        stream = stream.extended(other.head).flushed()
+            log = self.settings.log(self.head, 0, theirs.window)
+            stream = replace(stream, summary=self.settings.plan.empty(log, theirs.frame))
         assert stream.summary is not None
-        summary = merged(stream.summary, other.summary, offset)
-        return replace(
-            other,
-            settings=self.settings,
-            start=self.start,
-            end=other.end + offset,
-            summary=summary,
-            head=stream.head,
-            **totals,
-        )
+        if stream.summary.window != theirs.window or not stream.summary.form.matches(theirs.form):
+            raise ValueError(
+                f"The accumulators cannot be merged: their residues differ, with windows of {stream.summary.window} "
+                f"and {theirs.window} rows. Give both the same model and window=."
+            )
+        stream = stream.extended(sliced(other.head, 0, theirs.window - 1))._flushed()
+        assert stream.summary is not None
+        joint = replace(other, summary=merged(stream.summary, theirs, offset), end=other.end + offset)
+        return replace(joint, settings=self.settings, start=self.start, head=stream.head, partings=partings)
 
     def finished(self) -> Summary:
         """Return the summary of every row so far."""
         if self.head is None:
             raise ValueError("Too few steps: the accumulator is empty.")
-        summary = self.flushed().summary
+        summary = self._flushed().summary
         assert summary is not None
-        statuses = summary.statuses.copy()
-        statuses[MISSING] -= statuses.sum() - self.residues  # those that the parting rows spoilt never existed
+        runs = np.diff([self.start - 1, *self.partings, self.end]) - 1
+        statuses = summary.statuses.copy()  # the residues that the parting rows spoilt never existed
+        statuses[MISSING] -= statuses.sum() - np.maximum(runs - summary.window + 1, 0).sum()
         return replace(summary, statuses=statuses)

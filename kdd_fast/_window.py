@@ -17,6 +17,7 @@ from ._core.jit import Floats
 from ._grid import Grid
 from ._scales import rank, unit_columns
 
+MAX_WINDOW = 64
 _ZERO = 1e-9  # relative
 _WEAK = 0.05  # a moment is barely seen if this little of it survives the terms' cancelling
 _USE_MOMENTS = "kdd.estimate_moments gives what can be known of its mean and covariance"
@@ -40,6 +41,22 @@ class Window:
         if self.terms is None or other.terms is None:
             return self.terms is other.terms
         return self.terms.shape == other.terms.shape and np.allclose(self.terms, other.terms, rtol=1e-6, atol=0)
+
+    def lengthened(self, length: int) -> "Window":
+        """Return the weighted mean of consecutive residues that spans so many rows.
+
+        It holds much less sensor noise, and more values of w, whose shape is then harder to see.
+        """
+        count = length - len(self.taps) + 1
+        if count == 1:
+            return self
+        assert self.terms is not None
+        weights = np.sin(np.pi * np.arange(1, count + 1) / (count + 1)) ** (len(self.taps) - 1)
+        taps, drives, terms = (
+            np.apply_along_axis(np.convolve, 0, a, weights / weights.sum())
+            for a in (self.taps, self.drives, self.terms)
+        )
+        return Window(taps, drives, terms, self.warnings)
 
     def terms_in(self, grid: Grid) -> Floats | None:
         return None if self.terms is None else grid._inverse @ self.terms @ grid._matrix
@@ -115,7 +132,8 @@ def _of_components(terms: Floats, components: tuple[int, ...]) -> tuple[Floats |
             f"{np.flatnonzero(linked[chosen].any(axis=0)).tolist()} together, and take the density's marginal."
         )
     own = terms[:, chosen][:, :, chosen]
-    own = own[own.any(axis=(1, 2))]
+    used = np.flatnonzero(own.any(axis=(1, 2)))
+    own = own[used[0] : used[-1] + 1]
     if len(own) == 1:
         return None, ()
     if linked[chosen].sum(axis=1).max() > 2 or len(chosen) > 3:

@@ -6,8 +6,7 @@ from scipy import stats
 import kdd_fast as kdd
 from kdd_fast._estimators.fit import Options
 from kdd_fast._log import Log
-from kdd_fast._pipeline import summarise
-from kdd_fast._summary.summary import MAX_MEMORY
+from kdd_fast._pipeline import Plan
 
 WALK = kdd.LinearModel(F=1.0, H=1.0)
 SKEWED = stats.gamma(4, scale=0.5)
@@ -41,4 +40,4 @@ def failed(estimate):
 
 
 def summary_of(model, z, noise, u=None, grid=None, method="kdd"):
-    return summarise(Log.of_model(model, z, noise, u, None, method != "paper"), method, Options(), grid, MAX_MEMORY)
+    return Plan(method, Options(), grid).summarise(Log.of_model(model, z, noise, u, None, method != "paper"))

@@ -23,8 +23,9 @@ def run(model, process=MANOEUVRES, noise=NOISE, steps=200_000, seed=0, u=None):
     return model, kdd.simulate(model, process, noise, steps, u=u, rng=seed).z, noise, u
 
 
+@pytest.mark.parametrize("extra", [0, 3])
 @pytest.mark.parametrize(("n_x", "n_z", "n_w"), [(2, 1, 1), (4, 1, 1), (3, 2, 2), (5, 2, 1), (5, 3, 2)])
-def test_the_residue_is_exactly_its_terms_in_w_and_v(n_x, n_z, n_w):
+def test_the_residue_is_exactly_its_terms_in_w_and_v(n_x, n_z, n_w, extra):
     rng = np.random.default_rng(n_x)
     F, H, G, gain = (rng.normal(size=shape) for shape in ((n_x, n_x), (n_z, n_x), (300, n_x, 2), (n_x, n_w)))
     model, u = kdd.LinearModel(F / np.abs(linalg.eigvals(F)).max(), H, G, gain), rng.normal(size=(300, 2))
@@ -32,6 +33,7 @@ def test_the_residue_is_exactly_its_terms_in_w_and_v(n_x, n_z, n_w):
     sim = kdd.simulate(model, stats.norm(), noise, 300, u=u, x0=50, rng=0)
     log = Log.of_model(model, sim.z, noise, u, None, True)
     assert log.window == -(-n_x // n_z) + 1
+    log = log.with_window(log.window + extra)
     m, found = log.n_residues, log.residues(log.recipe(), np.arange(log.n_residues))
     expected = sum(sim.w[j : j + m] @ term.T for j, term in enumerate(log.form.terms))
     expected += sum((sim.v[j : j + m] - noise.mean) @ tap.T for j, tap in enumerate(log.form.taps))
@@ -53,12 +55,13 @@ def test_constructors():
         kdd.constant_velocity(dt=0)
 
 
-@pytest.mark.parametrize("dt", [1.0, 2.0])
+@pytest.mark.parametrize("dt", [0.5, 1.0, 2.0])
 def test_manoeuvre_density_from_positions(dt):
     results = [kdd.identify(*run(kdd.constant_velocity(dt=dt), steps=10**6, seed=seed)) for seed in range(3)]
     assert np.median([error(result.density, TRUTH) for result in results]) < 0.05
     result = results[0]
     assert result.warnings == []
+    assert (result.parameters["window"] > 3) == (dt < 1)
     assert result.cov[0, 0] == pytest.approx(TRUTH.cov()[0, 0], rel=0.01)
     band = result.intervals(0.999, replicates=20).cov()
     assert band.lower < TRUTH.cov() < band.upper
@@ -75,7 +78,7 @@ def test_independent_axes(axes):
 
 def test_a_gain_of_two_coupled_columns():
     model = kdd.LinearModel(
-        [[0.7, 0.5, 0], [0, 0.6, 0.4], [0.1, 0, 0.5]], np.eye(2, 3), None, [[1, 0.2], [0, 1], [0.5, 1]]
+        [[0.7, 0.5, 0], [0, 0.6, 0.4], [0.1, 0, 0.5]], np.eye(2, 3), None, [[1, 0.2], [0, 1], [0.5, 3]]
     )
     process = kdd.GaussianMixture([0.7, 0.3], [[0, 0], [2, -1]], [np.eye(2), [[0.5, 0.2], [0.2, 0.5]]])
     truth = kdd.MixtureDensity(process.weights, process.means, process.covs)

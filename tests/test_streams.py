@@ -21,13 +21,13 @@ def gappy(steps):
     rng = np.random.default_rng(0)
     model = kdd.LinearModel(0.5 * np.eye(2), np.eye(3, 2) + 0.2 * rng.normal(size=(steps, 3, 2)), np.ones((2, 1)))
     noise, u = kdd.Gaussian(rng.uniform(0.05, 0.5, (steps, 1, 1)) * np.eye(3)), rng.normal(size=steps)
-    z = kdd.simulate(model, [SKEWED, stats.t(3)], noise, steps, u=u, rng=0).z
+    z = kdd.simulate(model, [SKEWED, stats.logistic()], noise, steps, u=u, rng=0).z
     z[rng.random(z.shape) < 0.05] = np.nan
     return model, z, noise, u
 
 
 def tracking(steps):
-    model = kdd.constant_velocity()
+    model = kdd.constant_velocity(dt=0.5)
     return model, kdd.simulate(model, SKEWED, NOISE, steps, rng=0).z, NOISE, None
 
 

@@ -45,20 +45,16 @@ class Field:
         shape = tuple((fine // factor).tolist())
         axes = fft.frequencies(shape)
         crop = np.ix_(*(np.rint(t * n / (2 * np.pi)).astype(int) for t, n in zip(axes, shape, strict=True)))
-        below = np.cumsum(data.sizes) - data.sizes
+        sizes = data.sizes / data.dependence
+        below = np.cumsum(sizes) - sizes
         groups = np.arange(len(below))
         if len(groups) > _MOST_STRATA:
-            groups = np.unique(
-                np.searchsorted(below, np.array([0.0, 0.1, 0.5]) * data.sizes.sum()).clip(max=len(below) - 1)
-            )
+            groups = np.unique(np.searchsorted(below, np.array([0.0, 0.1, 0.5]) * sizes.sum()).clip(max=len(below) - 1))
         noise = np.array(
-            [
-                size * (part / cell_box(data.grid.shape))[crop]
-                for size, part in zip(data.sizes, data.transfer, strict=True)
-            ]
+            [size * (part / cell_box(data.grid.shape))[crop] for size, part in zip(sizes, data.transfer, strict=True)]
         )
         transfer = (np.add.reduceat(noise, groups) * cell_box(shape)).reshape(len(groups), -1)
-        band = np.flatnonzero(np.abs(transfer).max(axis=0) > 1e-9 * data.sizes.sum())
+        band = np.flatnonzero(np.abs(transfer).max(axis=0) > 1e-9 * sizes.sum())
         t = np.array([axis.ravel()[band] for axis in np.meshgrid(*axes, indexing="ij")]) / factor[:, None]
         shift = np.exp(-1j * (centre - 0.5 * factor) @ t)
         return cls(
@@ -67,7 +63,7 @@ class Field:
             factor,
             shape,
             groups,
-            np.add.reduceat(data.sizes, groups),
+            np.add.reduceat(sizes, groups),
             transfer[:, band],
             band,
             t * scale[:, None],

@@ -18,6 +18,8 @@ from .line import Line
 from .mixture_search import Parts, Trial, grow
 from .scoring import Counts, Model, Prior, Solution, maximise
 
+_COMPONENT_COST = 0.5  # a component that only doubles another adds no freedom, but must not be free
+
 
 @dataclass(frozen=True)
 class GridMixture(Model):
@@ -99,10 +101,13 @@ class FieldMixture(GridMixture):
         """Return the same for the process noise's part of a residue."""
         if self.terms is None:
             return self.transform(theta, t, derivatives)
-        total, *rest = (self.transform(theta, np.einsum("ab,af->bf", term, t), derivatives) for term in self.terms)
-        for factor in rest:
-            total[1:] = total[1:] * factor[0] + total[0] * factor[1:]
-            total[0] *= factor[0]
+        every = np.einsum("jab,af->bjf", self.terms, t).reshape(len(t), -1)
+        rows = self.transform(theta, every, derivatives).reshape(-1, len(self.terms), t.shape[1])
+        others = np.ones_like(rows[0])  # each term's derivative is multiplied by the other terms
+        others[1:] = rows[0, :-1].cumprod(axis=0)
+        others[:-1] *= rows[0, :0:-1].cumprod(axis=0)[::-1]
+        total = np.einsum("pjf,jf->pf", rows, others)
+        total[0] /= len(self.terms)
         return total
 
     def expected(self, theta: Floats) -> Floats:
@@ -156,7 +161,8 @@ def search(single: GridMixture, counts: Counts, points: Floats, masses: Floats, 
             model = replace(single, size=len(start.weights))
             theta = model.theta(start)
         solution = maximise(model, counts, theta, steps=steps or 60)
-        return Trial(model.parts(solution.theta), solution.objective, solution.score, (model, solution))
+        score = solution.score - _COMPONENT_COST * (model.size - 1)
+        return Trial(model.parts(solution.theta), solution.objective, score, (model, solution))
 
     def hopeless(trial: Trial) -> bool:
         """Say whether a larger mixture would lose to the rival, even with a somewhat better likelihood."""

@@ -11,6 +11,7 @@ from .._scales import rank
 from .._window import unobservable
 from .sums import PILOT, sums_over
 
+CANCELLED = 1e-13  # a mean's equation this small is rounding error
 _NULL = 1e-9  # an eigenvalue of the scaled normal equations below this is zero
 
 
@@ -20,10 +21,10 @@ def scales(guess: Guess) -> tuple[Floats, Floats]:
     return deviations[: len(guess.Q)], deviations[guess.pairs].prod(axis=1)
 
 
-def inverse(normal: Floats, sizes: Floats, windows: Floats | float) -> tuple[Floats, Floats]:
+def inverse(normal: Floats, sizes: Floats, windows: Floats | float, least: float = 1e-24) -> tuple[Floats, Floats]:
     """Return a pseudoinverse of the normal equations, and each unknown's share in what they leave open."""
     scaled = normal * sizes * sizes[:, None] / windows
-    lengths = np.sqrt(np.where(scaled.diagonal() > _NULL**2, scaled.diagonal(), np.inf))
+    lengths = np.sqrt(np.where(scaled.diagonal() > least, scaled.diagonal(), np.inf))
     _, values, vectors = np.linalg.svd(scaled / lengths / lengths[:, None])
     units = sizes / lengths
     pseudo = np.linalg.pinv(scaled / lengths / lengths[:, None], rtol=_NULL) * units * units[:, None] / windows
@@ -35,7 +36,7 @@ def solve(sums: Sums, guess: Guess, keep: Floats, mean_cov: Floats | None = None
     means, squares, normal, windows = (np.tensordot(keep, field, 1) for field in (*sums[2:], sums.statuses[:, USED]))
     mean_sizes, sizes = scales(guess)
     # The mean first, then the centred squares: a joint fit is far noisier.
-    shift = inverse(means[:, 1:], mean_sizes, windows)[0] @ means[:, 0]
+    shift = inverse(means[:, 1:], mean_sizes, windows, CANCELLED)[0] @ means[:, 0]
     centre = np.concatenate([[1.0], -shift])
     observed = squares @ centre @ centre
     if mean_cov is not None:  # what centring on an estimated mean takes away

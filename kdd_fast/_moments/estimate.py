@@ -16,7 +16,7 @@ from .._linalg import symmetric_power
 from .._model import LinearModel
 from .._noise.mixture import Gaussian
 from .._noise.resolve import Noise, resolve
-from .equations import first_guess, inverse, matrices, positive, scales, shortest, solve, unknowns
+from .equations import CANCELLED, first_guess, inverse, matrices, positive, scales, shortest, solve, unknowns
 from .sums import BLOCKS, FEWEST, PILOT, sums_over
 
 
@@ -103,7 +103,7 @@ def _estimate(
     Q_error, R_error = matrices(guess, values.std(axis=0) * (len(used) - 1) ** 0.5)
     shift, values = solve(sums, guess, every, mean_cov)
     (Q, R), counts = matrices(guess, values), sums.statuses.sum(axis=0).tolist()
-    unknown = inverse(sums.mean_normal.sum(axis=0)[:, 1:], scales(guess)[0], counts[USED])[1] > 1e-6
+    unknown = inverse(sums.mean_normal.sum(axis=0)[:, 1:], scales(guess)[0], counts[USED], CANCELLED)[1] > 1e-6
     doubts = _doubts("Q", Q, Q_error) + ([] if known else _doubts("R", R, R_error))
     if unknown.any():
         doubts.append(

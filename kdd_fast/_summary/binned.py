@@ -26,6 +26,7 @@ class Binned:
     steps: list[int]  # per stratum, on the grid or off it
     off_grid: tuple[Floats, Ints]  # the centres and counts of cells beyond it, without the glitches
     terms: Floats | None  # see `Window`; in cells. With them, "w" here is the sum of its terms
+    dependence: float = 1.0  # residues that are worth one independent one
 
     @classmethod
     def of(cls, summary: Summary) -> "Binned":

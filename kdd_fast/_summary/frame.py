@@ -11,6 +11,7 @@ from .._core.residues import USED
 from .._faults import TooLittleDataError
 from .._grid import Grid
 from .._log import Log, Residues
+from .._window import MAX_WINDOW
 
 MAX_GRID_DIMENSIONS = 3
 MIN_RESIDUES = 20
@@ -20,6 +21,7 @@ _SPREAD = np.sort((np.arange(1, PILOT + 1) * _GOLDEN) % 1.0)  # even, and in ste
 _LONG_LOG = 2**16
 _MARGIN = 0.1 * np.sqrt(13)  # irrational, so that the values of a quantised log miss the cells' edges
 _SHEAR_ABOVE = 0.7  # correlation
+_DROWNED, _CLEAR = 0.55, 0.35  # shares of sensor noise in the residues' variance
 _FAR = 16  # half-widths of the grid
 
 
@@ -97,6 +99,29 @@ def _pilot(log: Log) -> Residues:
     if len(pilot.values) < MIN_RESIDUES:
         raise too_few(len(pilot.values), log)
     return pilot
+
+
+def sufficient_window(log: Log) -> Log:
+    """Return the log with the shortest window in which sensor noise does not drown the process noise."""
+
+    def noise_share(candidate: Log) -> float:
+        pilot = _pilot(candidate)
+        low, high = np.quantile(pilot.values, [0.005, 0.995], axis=0)
+        variance = np.maximum(pilot.values.clip(low, high).var(axis=0), 1e-300)
+        return float((pilot.covs.mean(axis=0).diagonal() / variance).max())
+
+    if log.form.terms is None or log.n_residues < MIN_RESIDUES or noise_share(log) <= _DROWNED:
+        return log
+    for extra in (1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48):
+        length = log.window + extra
+        if length > min(MAX_WINDOW, log.n_residues // (2 * MIN_RESIDUES)):
+            break
+        try:
+            if noise_share(longer := log.with_window(length)) <= _CLEAR:
+                return longer
+        except TooLittleDataError:  # missing values leave too few longer windows
+            break
+    return log
 
 
 def _require_variation(log: Log, rows: Floats, values: Floats, taps: Floats) -> None:

@@ -7,7 +7,7 @@ from math import comb
 import numpy as np
 
 from .._core.jit import Floats
-from .._core.moment_tests import moment_tests
+from .._core.moment_tests import SQUARED_MEMORY, moment_tests
 from .._grid import Grid
 from .._linalg import symmetric_power
 from .._noise.law import moments_of_sum
@@ -69,6 +69,11 @@ class Mdm:
         return self.in_units(self.of_one_term(self.residue_cov - self.noise_cov)) * (
             1.0 if self.has_variance else np.nan
         )
+
+    @property
+    def dependence(self) -> float:
+        """How many times the overlap of residues raises the variance of their mean square."""
+        return 1 + 2 * max(self.table[SQUARED_MEMORY].tolist())
 
     def of_one_term(self, cov: Floats) -> Floats:
         """Return w's covariance, given that of the sum of its terms in a residue."""
