@@ -1,0 +1,63 @@
+"""Where each of the library's steps is in the file, and where the chain of residues was broken.
+
+A break is a row of NaN that the file does not have. Only breaks and skipped lines take memory.
+"""
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .table import Ints
+
+_STEPS = re.compile(r"\bat step ((?:\d+(?:,\d{3})*(?:; (?=\d))?)+)")
+
+
+class Chain:
+    def __init__(self, row_word: str, stride: int) -> None:
+        self._row_word, self._stride = row_word, stride
+        self.length = 0  # in steps, breaks included
+        self._anchors: list[Ints] = []  # (step, line) wherever the lines do not simply follow on
+        self._breaks: list[Ints] = []  # (step, whether it is a gap)
+
+    def extend(self, lines: Ints, breaks: Ints, gaps: NDArray[np.bool_]) -> None:
+        """Add steps with these lines. `breaks` are the places among them of the rows that were put in."""
+        even = not len(breaks) and lines[-1] - lines[0] == self._stride * (len(lines) - 1)
+        jumps = np.array([0]) if even else np.append(0, np.flatnonzero(np.diff(lines) != self._stride) + 1)
+        self._anchors.append(np.stack([self.length + jumps, lines[jumps]]))
+        self._breaks.append(np.stack([self.length + breaks, gaps]))
+        self.length += len(lines)
+
+    def located(self, message: str, first_step: int = 0) -> str:
+        """Return one of the library's messages with lines of the file in place of its steps."""
+        if not self._anchors:
+            return message
+        steps, lines = np.concatenate(self._anchors, axis=1)
+
+        def replacement(match: re.Match[str]) -> str:
+            named = first_step + np.array([int(step.replace(",", "")) for step in match[1].split("; ")])
+            anchor = steps.searchsorted(named, "right") - 1
+            found = lines[anchor] + self._stride * (named - steps[anchor])
+            return f"at {self._row_word}{'s' * (len(found) > 1)} " + "; ".join(f"{line:,}" for line in found)
+
+        return _STEPS.sub(replacement, message)
+
+    def dropped(self, counted: Mapping[str, int], used: int) -> dict[str, int]:
+        """Return the library's counts of dropped residues, with those that span a break under their own causes."""
+        places, gaps = np.concatenate(self._breaks, axis=1)
+        windows = used + sum(counted.values())
+        window = self.length - windows + 1
+
+        def unbroken(cuts: Ints, length: int) -> int:
+            """Count the windows between these cuts, which lie before the rows with these numbers."""
+            return int(np.maximum(np.diff(cuts, prepend=0, append=length) - window + 1, 0).sum())
+
+        rows, cuts = self.length - len(places), places - np.arange(len(places))
+        whole, without_gaps = unbroken(cuts, rows), unbroken(cuts[gaps == 1], rows)
+        return {
+            **counted,
+            "missing_measurement": counted["missing_measurement"] - (windows - whole),
+            "time_gap": unbroken(cuts[:0], rows) - without_gaps,
+            "irregular_time": without_gaps - whole,
+        }

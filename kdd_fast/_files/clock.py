@@ -1,0 +1,118 @@
+"""The time column: which steps are ordinary, and which break the chain of residues."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .model_file import TimeOptions
+from .table import Block, Floats, Ints
+
+_SHORT, _LONG = 0.5, 1.5  # times the usual step
+_LONG_IF_SCALED = 10.0
+_UNEVEN = 0.1  # root mean square of the steps' relative deviations
+_MANY_GAPS = 0.25
+_TRIALS = 41
+
+
+def usual_step(steps: Floats) -> float:
+    """Return the commonest of these positive lengths. Their median would be a gap's where most rows are absent."""
+    ordered = np.sort(steps[:: len(steps) // 2**16 + 1 | 1])
+    trials = ordered[np.linspace(0, len(ordered) - 1, _TRIALS).astype(int)]
+    low, high = ordered.searchsorted(trials / 1.3), ordered.searchsorted(trials * 1.3, "right")
+    best = int((high - low >= 0.9 * (high - low).max()).argmax())
+    centre = np.median(ordered[low[best] : high[best]])
+    near = steps[(steps > _SHORT * centre) & (steps <= _LONG * centre)]
+    middle, mean = float(np.median(near)), float(near.mean())
+    # Stamps that were rounded, such as 33 and 34 ms for 30 Hz, have a median that is off.
+    return float(f"{middle if abs(mean - middle) <= 3 * near.std() / len(near) ** 0.5 else mean:.12g}")
+
+
+@dataclass
+class Fault:
+    """Steps of one bad kind."""
+
+    words: str
+    count: int = 0
+    first_line: int = 0
+
+
+class Clock:
+    """Judges a log's steps, block after block. The usual step is that of the first block."""
+
+    def __init__(self, options: TimeOptions, scaled: bool, place: Callable[[int], str]) -> None:
+        self._options, self._scaled, self._place = options, scaled, place
+        self.step = options.step
+        self.faults = {
+            "gaps": Fault("gap(s) in time"),
+            "repeated": Fault("time(s) repeat the one before"),
+            "backward": Fault("time(s) lie before the one before"),
+            "short": Fault("step(s) are under half of the usual length"),
+            "missing": Fault("step(s) lack a time at one end"),
+        }
+        self._steps, self._ordinary, self._squares = 0, 0, 0.0
+
+    def judge(self, block: Block) -> tuple[Floats, Ints, NDArray[np.bool_]]:
+        """Return the steps' lengths, the rows after which the chain breaks, and which of those are gaps."""
+        steps = np.diff(block.time[0])
+        for part in block.time[1:]:
+            steps += np.diff(part)
+        if self._options.scale != 1:
+            steps *= self._options.scale
+        if not self._steps:
+            self._start(steps, block)
+        assert self.step is not None
+        longest = self._options.max_step or (_LONG_IF_SCALED if self._scaled else _LONG) * self.step
+        breaks = np.flatnonzero(~((steps > (0.0 if self._scaled else _SHORT * self.step)) & (steps <= longest)))
+        odd = steps[breaks]
+        kinds = odd > longest, odd == 0, odd < 0, (odd > 0) & (odd <= longest), np.isnan(odd)
+        for fault, found in zip(self.faults.values(), kinds, strict=True):
+            if found.any():
+                fault.first_line = fault.first_line or int(block.lines[breaks[found][0] + 1])
+                fault.count += int(found.sum())
+        steps[breaks] = self.step
+        self._steps, self._ordinary = self._steps + len(steps), self._ordinary + len(steps) - len(breaks)
+        deviations = steps - self.step
+        self._squares += float(np.einsum("k,k", deviations, deviations)) / self.step**2
+        return steps, breaks, kinds[0]
+
+    def _start(self, steps: Floats, block: Block) -> None:
+        for found, problem in (
+            (steps < 0, "The times run backward. Sort the log with its oldest row first."),
+            (
+                steps == 0,
+                "Most times repeat the one before. If the stamps are coarser than the sampling, leave time out of "
+                "[columns]; if the rows are of several series, give each series a file.",
+            ),
+            (np.isnan(steps), "Most times are missing. Fill them in, or leave time out of [columns]."),
+        ):
+            if found.sum() > 0.45 * len(steps):
+                raise ValueError(f"{self._place(int(block.lines[found.argmax() + 1]))}: {problem}")
+        if not (forward := steps[steps > 0]).size:
+            raise ValueError(f"{self._place(int(block.lines[0]))}: Too few steps: the times do not advance.")
+        seen = usual_step(forward)
+        self.step = self.step or seen
+        longest = self._options.max_step or (_LONG_IF_SCALED if self._scaled else _LONG) * self.step
+        if not ((forward <= longest) & (self._scaled | (forward > _SHORT * self.step))).any():
+            raise ValueError(
+                f"No step of the log agrees with step or max_step under [time]: its usual step is {seen:g}. They are "
+                "in the time column's units times scale, and in seconds for dates."
+            )
+
+    @property
+    def warnings(self) -> list[str]:
+        found = [
+            f"{fault.count:,} {fault.words}, first at {self._place(fault.first_line)}. No residue spans them."
+            for name, fault in self.faults.items()
+            if fault.count > (_MANY_GAPS * self._steps if name == "gaps" else 0)
+        ]
+        deviation = (self._squares / max(self._ordinary, 1)) ** 0.5
+        left_out = (self.faults["gaps"].count + self.faults["short"].count) / max(self._steps, 1)
+        if not self._scaled and (deviation > _UNEVEN or left_out > _MANY_GAPS):
+            found.append(
+                f"The steps are too uneven for one density: those that were used differ from the usual {self.step:g} "
+                f"by {deviation:.0%} (RMS), and {left_out:.0%} were left out. To scale the noise by each step's "
+                "length, set uneven = true under [time]. If only the stamps are uneven, leave time out of [columns]."
+            )
+        return found

@@ -1,0 +1,80 @@
+"""The state-space model that a model file states."""
+
+import numpy as np
+
+from .. import _kinematics
+from .._model import LinearModel
+from .entries import Matrix, Need
+from .model_file import KINDS, ModelFile
+from .table import Block, Floats, Table
+
+_STATES_PER_AXIS = dict(zip(KINDS, (1, 2, 3), strict=True))
+
+
+class Dynamics:
+    """The model's matrices, for any block of rows."""
+
+    def __init__(self, spec: ModelFile, table: Table, n_z: int, n_u: int) -> None:
+        section = spec.model
+        self._kind, self._n_z, self._uneven = section.choice("kind", KINDS), n_z, spec.time.uneven
+        self.matrices: dict[str, Matrix] = {}
+        n_x = n_z * _STATES_PER_AXIS.get(self._kind or "", 1)
+        if "H" in section:
+            H = self.matrices["H"] = Matrix.of(section, "H", table, n_z)
+            if len(H) != n_z:
+                raise ValueError(f"[model] H has {len(H)} row(s), but [columns] z names {n_z} measurement(s).")
+            n_x = len(H.rows[0])
+        for key, width in (("F", n_x), ("G", n_u), ("noise_gain", None)):
+            if key in section:
+                matrix = self.matrices[key] = Matrix.of(section, key, table, n_x, width)
+                if len(matrix) != n_x or width not in (None, len(matrix.rows[0])):
+                    raise ValueError(
+                        f"[model] {key} is {len(matrix)} x {len(matrix.rows[0])}, but must be {n_x} x "
+                        f"{width or 'n_w'}: the state has {n_x} component(s)"
+                        + (f" and u has {n_u}." if key == "G" else ".")
+                    )
+        if self.uses_dt and "time" not in spec.columns and spec.time.step is None:
+            raise ValueError("[model] uses dt, which needs time under [columns], or step under [time].")
+
+    @property
+    def needs(self) -> list[Need]:
+        """The columns that the matrices are taken from."""
+        found = []
+        for key, matrix in self.matrices.items():
+            sensors = [[i] if key == "H" else list(range(self._n_z)) for i, row in enumerate(matrix.rows) for _ in row]
+            found += matrix.needs(sensors, between=key != "H")
+        return found
+
+    @property
+    def uses_dt(self) -> bool:
+        return any(matrix.uses_dt for matrix in self.matrices.values())
+
+    @property
+    def follows_steps(self) -> bool:
+        """Whether the noise is scaled by each step's length."""
+        return self._uneven or ("noise_gain" in self.matrices and self.matrices["noise_gain"].uses_dt)
+
+    def at(self, block: Block, dt: Floats | float, step: float) -> LinearModel:
+        """Return the model. `dt` is the time from each row to the next, and `step` its usual length."""
+        given = {key: matrix.at(block, dt) for key, matrix in self.matrices.items()}
+        if self._kind and self._kind != "random_walk":
+            model = getattr(_kinematics, self._kind)(self._n_z, dt if self._uneven else step)
+            made = {"F": model.F, "H": model.H, "noise_gain": model.noise_gain}
+            return LinearModel(**{key: value[0] if len(value) == 1 else value for key, value in made.items()} | given)
+        if self._kind:
+            given |= {"F": np.eye(self._n_z), "H": np.eye(self._n_z)}
+        if self._uneven and not ("noise_gain" in given and self.matrices["noise_gain"].uses_dt):
+            gain = given.get("noise_gain", np.eye(given["F"].shape[-1]))
+            given["noise_gain"] = gain * np.sqrt(np.divide(dt, step))[..., None, None]
+        return LinearModel(**given)
+
+    def names(self, sensors: list[str], model: LinearModel) -> list[str]:
+        """Return a name for each component of w: the sensor's where each drives one sensor alone."""
+        direct = model.n_z == model.n_x and len(model.H) == 1 and np.array_equal(model.H[0], np.eye(model.n_x))
+        gain = self.matrices.get("noise_gain")
+        diagonal = gain is None or all(
+            entry == 0 for i, row in enumerate(gain.rows) for j, entry in enumerate(row) if i != j
+        )
+        if model.n_w == len(sensors) and diagonal and (self._kind or direct):
+            return sensors
+        return ["w"] if model.n_w == 1 else [f"w[{i}]" for i in range(model.n_w)]
