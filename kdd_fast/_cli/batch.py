@@ -1,0 +1,117 @@
+"""Many logs, one table."""
+
+import csv
+import glob
+import io
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from pathlib import Path
+from typing import Any
+
+from .._files.model_file import ModelFile
+from .._output.atomic import write_atomically
+from .._output.text import spreadsheet_safe, visible
+from .errors import explained, printable
+from .journal import Journal, Record
+from .outputs import check_outputs
+from .workers import in_workers, record_of
+
+_FIRST = ("file", "status", "method", "n_residues", "n_dropped")
+_LAST = ("warnings", "error")
+_LISTED = 10
+
+
+@dataclass(frozen=True)
+class Tally:
+    logs: int
+    kept: int  # from an earlier run
+    warned: int
+    failures: dict[Path, str]
+
+    def summary(self, out: Path) -> str:
+        failed = [f"Failed: {log}: {error}" for log, error in self.failures.items()]
+        counts = (
+            f"Wrote {out}: {self.logs:,} log(s), {self.warned:,} with warnings, {len(failed):,} failed, "
+            f"{self.kept:,} kept from an earlier run."
+        )
+        return printable("\n".join([*failed[:_LISTED], *["..."] * (len(failed) > _LISTED), counts]))
+
+
+def _expanded(logs: Sequence[Path], own: set[str]) -> list[Path]:
+    """Expand the patterns that no shell did. A pattern does not match the batch's own files."""
+    found = []
+    for log in logs:
+        matches = [] if log.exists() else sorted(glob.glob(str(log), recursive=True))
+        found += [Path(name) for name in matches if os.path.isfile(name) and os.path.realpath(name) not in own] or [log]
+    return list(dict.fromkeys(found))
+
+
+def _row(log: Path, record: Record) -> dict[str, Any]:
+    if "error" in record:
+        return {"file": str(log), "status": "error", "error": record["error"]}
+    axes = range(len(record["names"]))
+    return {
+        "file": str(log),
+        "status": "warning" if record["warnings"] else "ok",
+        "method": record["method"],
+        "n_residues": record["n_residues"],
+        "n_dropped": sum(record["dropped"].values()),
+        **{f"mean_{i}": record["mean"][i] for i in axes},
+        **{f"cov_{i}_{j}": record["cov"][i][j] for i, j in combinations_with_replacement(axes, 2)},
+        **{f"q{level}_{i}": values[i] for i in axes for level, values in record["density"]["quantiles"].items()},
+        "warnings": " | ".join(record["warnings"]),
+    }
+
+
+def _write_table(out: Path, rows: list[dict[str, Any]]) -> None:
+    figures = dict.fromkeys(key for row in rows for key in row if key not in _FIRST + _LAST)
+    text = io.StringIO()
+    writer = csv.DictWriter(text, [*_FIRST, *figures, *_LAST], quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writeheader()
+    for row in rows:
+        writer.writerow({key: spreadsheet_safe(visible(v)) if isinstance(v, str) else v for key, v in row.items()})
+    with write_atomically(out) as file:
+        file.write(text.getvalue().encode())
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _results(logs: list[Path], spec: ModelFile, jobs: int | None) -> Iterator[tuple[Path, Record]]:
+    cores = jobs or _cores()
+    if min(cores, len(logs)) > 1:
+        return in_workers(logs, spec, min(cores, len(logs)), max(cores // len(logs), 1))
+    return ((log, record_of(log, spec, cores)) for log in logs)
+
+
+def run_batch(
+    given: Sequence[Path], spec: ModelFile, out: Path, jobs: int | None, show: Callable[[str, float | None], None]
+) -> Tally:
+    journal_path, inputs = out.with_name(out.name + ".journal"), [spec.path, *spec.calibration_files]
+    own = {os.path.realpath(path) for path in (out, journal_path, *inputs)}
+    logs = _expanded(given, own)
+    if journal_path.exists():  # the table is then an earlier run's, which the shell's *.csv has picked up
+        logs = [log for log in logs if os.path.realpath(log) not in own]
+    check_outputs([out, journal_path], [*logs, *inputs])
+    journal, keys, records = Journal(journal_path, spec), {}, {}
+    for done, log in enumerate(logs):
+        show("Checking the logs", done / len(logs))
+        try:
+            keys[log] = journal.key(log)
+        except OSError as error:
+            records[log] = {"error": explained(error)}
+    kept = {log: journal.records[key] for log, key in keys.items() if key in journal.records}
+    records |= kept
+    journal.rewrite(journal.records)  # without a torn last line, so that more can follow
+    show(f"{len(records):,} of {len(logs):,} logs", len(records) / max(len(logs), 1))
+    for log, record in _results([log for log in logs if log not in records], spec, jobs):
+        records[log] = record
+        if "error" not in record:
+            journal.add(keys[log], record)
+        show(f"{len(records):,} of {len(logs):,} logs", len(records) / len(logs))
+    _write_table(out, [_row(log, records[log]) for log in logs])
+    failures = {log: records[log]["error"] for log in logs if "error" in records[log]}
+    return Tally(len(logs), len(kept), sum(bool(record.get("warnings")) for record in records.values()), failures)

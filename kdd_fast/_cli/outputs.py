@@ -1,0 +1,23 @@
+"""Checking the files to be written, before any work is spent."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+
+def _same(a: Path, b: Path) -> bool:
+    return a.samefile(b) if a.exists() and b.exists() else os.path.realpath(a) == os.path.realpath(b)
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:
+    """Raise if an output has no folder to go in, or would replace an input or another output."""
+    taken = dict.fromkeys(inputs, "an input")
+    for path in filter(None, outputs):
+        if not path.parent.is_dir():
+            raise ValueError(f"Cannot write {path}: the folder {path.parent} does not exist.")
+        if not os.access(path if path.exists() else path.parent, os.W_OK):
+            raise ValueError(f"Cannot write {path}: permission is denied.")
+        for other, role in taken.items():
+            if _same(path, other):
+                raise ValueError(f"Cannot write {path}: it is also {role}. Choose another name.")
+        taken[path] = "another output"

@@ -1,0 +1,65 @@
+"""Results as plain data: what `--json` prints, and what the summaries and the batch table are made from."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from .jobs import Outcome
+
+Record = dict[str, Any]
+LEVELS = (0.001, 0.025, 0.5, 0.975, 0.999)
+
+
+def plain(value: Any) -> Any:
+    """Return the value in JSON's types, with null for a number that is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if isinstance(value, str | int | None) else str(value)
+
+
+def as_json(record: Record) -> str:
+    return json.dumps(record, allow_nan=False)
+
+
+def estimate_record(outcome: Outcome) -> Record:
+    estimate = outcome.result
+    quantiles = np.transpose([estimate.density.marginal(i).ppf(LEVELS) for i in range(estimate.density.ndim)])
+    return plain(
+        {
+            "method": estimate.method,
+            "n_residues": estimate.n_residues,
+            "names": outcome.names,
+            "mean": estimate.mean,
+            "cov": estimate.cov,
+            "density": {
+                "mean": estimate.density.mean(),
+                "cov": estimate.density.cov(),
+                "quantiles": dict(zip(LEVELS, quantiles, strict=True)),
+            },
+            "resolution": estimate.resolution,
+            "sensors": outcome.sensors,
+            "noise_cov": outcome.noise_cov,
+            "parameters": estimate.parameters,
+            "dropped": estimate.dropped,
+            "file": outcome.file,
+            "diagnostics": {name: vars(check) for name, check in estimate.diagnostics.items()},
+            "warnings": estimate.warnings,
+        }
+    )
+
+
+def moments_record(outcome: Outcome) -> Record:
+    return plain({"names": outcome.names, "sensors": outcome.sensors, **vars(outcome.result), "file": outcome.file})
+
+
+def family_records(ranking: Any) -> list[Record]:
+    keys = ("name", "parameters", "p_value", "bic", "fits")
+    return plain([{key: getattr(fit, key) for key in keys} for fit in ranking.candidates])

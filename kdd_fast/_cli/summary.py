@@ -1,0 +1,103 @@
+"""Results as a few lines for people."""
+
+import shutil
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from .errors import printable
+
+Record = dict[str, Any]
+_CAUSES = {
+    "time_gap": "across gaps in time",
+    "irregular_time": "across irregular times",
+    "missing_measurement": "with a missing measurement",
+    "too_few_sensors": "with too few sensors",
+    "missing_input": "with a missing input",
+}
+_SHOWN_FAMILIES = 5
+
+
+def _number(value: float | None) -> str:
+    return "unknown" if value is None else f"{value:.4g}"
+
+
+def _table(header: Sequence[str], names: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    cells = [list(header), *([printable(name), *row] for name, row in zip(names, rows, strict=True))]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in cells]
+    return ["", *lines]
+
+
+def _matrix(title: str, names: Sequence[str], values: Any, errors: Any = None) -> list[str]:
+    rows = [[_number(value) for value in row] for row in values]
+    for row, spreads in zip(rows, errors or [], strict=False):
+        row[:] = [cell + _error(error) for cell, error in zip(row, spreads, strict=True)]
+    return _table([title, *map(printable, names)], names, rows)
+
+
+def _error(error: float | None) -> str:
+    return "" if error is None else f" +- {error:.2g}"
+
+
+def _wrapped(text: str, indent: str = "  ") -> str:
+    width = min(shutil.get_terminal_size((100, 0)).columns, 100)
+    return textwrap.fill(
+        printable(text), max(width, 40), subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
+    )
+
+
+def _heading(record: Record, used: str) -> list[str]:
+    file = record["file"]
+    step = "" if file["step"] is None else f", time step {file['step']:.6g}"
+    dropped = [f"{count:,} {_CAUSES.get(cause, cause)}" for cause, count in record["dropped"].items() if count]
+    return [
+        printable(
+            f"{file['path']}: {file['rows']:,} rows ({file['counted_in']} {file['first']:,} to {file['last']:,}){step}"
+        ),
+        _wrapped(f"{used}; dropped: {', '.join(dropped) or 'none'}"),
+    ]
+
+
+def _warnings(record: Record) -> list[str]:
+    return ["", *([_wrapped(f"Warning: {message}") for message in record["warnings"]] or ["No warnings."])]
+
+
+def _families(fits: list[Record]) -> list[str]:
+    shown = fits[:_SHOWN_FAMILIES]
+    rows = [
+        [
+            ", ".join(f"{name} {_number(value)}" for name, value in fit["parameters"].items()),
+            _number(fit["p_value"]),
+            "yes" if fit["fits"] else "no",
+        ]
+        for fit in shown
+    ]
+    return _table(["Family", "parameters", "p", "fits"], [fit["name"] for fit in shown], rows)
+
+
+def estimate_summary(record: Record) -> str:
+    names, density = record["names"], record["density"]
+    rows = [
+        [density["mean"][i], density["cov"][i][i] ** 0.5, *(values[i] for values in density["quantiles"].values())]
+        for i in range(len(names))
+    ]
+    header = ["Density of w", "mean", "std", *(f"{100 * float(level):g}%" for level in density["quantiles"])]
+    lines = _heading(record, f"{record['n_residues']:,} residues, method {record['method']}")
+    lines += _table(header, names, [[_number(value) for value in row] for row in rows])
+    lines += _matrix("Q, unbiased", names, record["cov"])
+    if record["noise_cov"] is not None:
+        lines += _matrix("R, estimated", record["sensors"], record["noise_cov"])
+    if "families" in record:
+        lines += _families(record["families"])
+    return "\n".join(lines + _warnings(record))
+
+
+def moments_summary(record: Record) -> str:
+    names = record["names"]
+    means = [[_number(mean) + _error(error)] for mean, error in zip(record["mean"], record["mean_error"], strict=True)]
+    lines = _heading(record, f"{record['n_windows']:,} windows of {record['window']} rows")
+    lines += _table(["w", "mean"], names, means) + _matrix("Q", names, record["cov"], record["cov_error"])
+    if record["noise_cov"] is not None:
+        lines += _matrix("R", record["sensors"], record["noise_cov"], record["noise_cov_error"])
+    return "\n".join(lines + _warnings(record))

@@ -1,0 +1,72 @@
+"""Identifying logs in worker processes. A worker that dies costs only its own log."""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
+from pathlib import Path
+from typing import Any
+
+from .._files.model_file import ModelFile
+from .errors import explained
+
+Record = dict[str, Any]
+
+
+def record_of(log: Path, spec: ModelFile, threads: int) -> Record:
+    """Return a log's result, or its error."""
+    from .jobs import identify_file
+    from .records import estimate_record
+
+    try:
+        return estimate_record(identify_file(log, spec, threads))
+    except Exception as error:  # whatever it is, the other logs go on
+        return {"error": explained(error)}
+
+
+def _end_with_parent(stop: Any) -> None:
+    def watch() -> None:
+        stop.poll(None)  # the parent's end closes when it leaves or is killed
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):  # for the libraries yet to load
+        os.environ.setdefault(name, "1")
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def in_workers(logs: Sequence[Path], spec: ModelFile, jobs: int, threads: int) -> Iterator[tuple[Path, Record]]:
+    """Yield each log with its record, as each is finished."""
+    context, waiting = multiprocessing.get_context("spawn"), deque(logs)
+    stop, alive = context.Pipe(duplex=False)
+
+    def worker() -> ProcessPoolExecutor:  # a pool to each, since one death breaks a whole pool
+        return ProcessPoolExecutor(1, context, _end_with_parent, (stop,))
+
+    idle = [worker() for _ in range(jobs)]
+    running: dict[Future[Record], tuple[Path, ProcessPoolExecutor]] = {}
+    try:
+        while waiting or running:
+            while waiting and idle:
+                pool = idle.pop()
+                try:
+                    running[pool.submit(record_of, waiting[0], spec, threads)] = waiting[0], pool
+                    waiting.popleft()
+                except BrokenProcessPool:
+                    idle.append(worker())
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                log, pool = running.pop(future)
+                idle.append(pool)
+                try:
+                    record = future.result()
+                except BrokenProcessPool:
+                    record = {"error": "The worker process died on this log, perhaps for lack of memory."}
+                yield log, record
+        for pool in idle:
+            pool.shutdown()
+    finally:
+        alive.close()
