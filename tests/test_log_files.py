@@ -139,6 +139,13 @@ def test_one_column(read):
     assert "decimal comma" in read.warnings[0]
 
 
+def test_a_bad_first_row_is_not_lost_in_the_header(read):
+    with pytest.raises(ValueError, match="line 2, column 'x'"):
+        read(text("x", ["#DIV/0!", *map(str, X)]))
+    np.testing.assert_array_equal(read(text("x", ["oops", *map(str, X)])), X)
+    assert "line 2 was read as part of the header" in read.warnings[0]
+
+
 def test_headers_that_are_absent_or_hold_numbers(read):
     np.testing.assert_array_equal(read(text(""), "column 2"), X)
     np.testing.assert_array_equal(read(text("time,1,remark"), "1"), X)
@@ -164,6 +171,10 @@ def test_a_footer_is_left_out_and_named(read, footer, cause):
 def test_grouped_digits_are_read_only_where_they_are_unambiguous(read):
     assert read(text("t;x", ["1;1.234,5"] * 30))[0] == 1234.5
     assert read(text("t\tx", ["1\t1,234.5"] * 30))[0] == 1234.5
+    with pytest.raises(ValueError, match="may group thousands"):
+        read(text("t;x", ["1;1.120", "2;963"] * 15))
+    assert read(text("t;x", ["1;1.120"] * 30))[0] == 1.12
+    assert "may group thousands" in read.warnings[0]
     ambiguous = text("t\tx", ["1\t1,234"] * 30)
     with pytest.raises(ValueError, match=r"line 2.*decimal"):
         read(ambiguous)

@@ -35,7 +35,7 @@ class ArrayTable(Table):
             raise ValueError(" ".join([f"{path} holds no series of numbers.", *skipped]))
         super().__init__(path, names)
         self.groups = {name: columns for name, columns in groups.items() if name and columns.ndim}
-        self.header_hint = "".join(f" {reason}" for reason in skipped[:5])
+        self.header_hint = "".join(f"{reason} " for reason in skipped[:5])
         longest = max(map(len, self._columns))
         for i, column in enumerate(self._columns):
             if len(column) >= longest - 1:

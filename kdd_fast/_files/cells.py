@@ -34,6 +34,12 @@ def is_number(cell: str) -> bool:
     return bool(_IS_NUMBER["."](cell) or _IS_NUMBER[","](cell))
 
 
+def maybe_thousands(cells: list[str]) -> str | None:
+    """Return a cell like 1.234 if no other cell of its column rules out that the mark groups thousands."""
+    marked = [cell for cell in cells if is_number(cell) and ("." in cell or "," in cell)]
+    return marked[0] if marked and all(map(_EITHER, marked)) else None
+
+
 def decimal_mark(cells: Iterable[str]) -> str | None:
     """Return the decimal mark of most of the cells that can be read in only one way, if any."""
     votes = [bool(_IS_NUMBER["."](cell)) - bool(_IS_NUMBER[","](cell)) for cell in cells if not _EITHER(cell)]

@@ -67,6 +67,8 @@ def entry_of(value: Any, table: Table, key: str) -> Entry:
         if table.lookup("dt") is not None:
             raise ValueError(f"In {value!r} of {key}, dt is the time step, but the log has a column dt too. Rename it.")
         return formula
+    if re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", value) and table.lookup(value) is None:
+        raise ValueError(f"{value!r} in {key} is in quotes, which makes it a column's name. Write a number without.")
     found = table.find(value, key)
     if found.size > 1:
         raise ValueError(

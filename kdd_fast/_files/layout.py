@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from .cells import MISSING, decimal_mark, is_number
+from .cells import MISSING, decimal_mark, is_number, maybe_thousands
 from .dates import is_date
 from .table import FileOptions
 
@@ -15,11 +15,13 @@ DELIMITERS = (";", "\t", "|", ",", " ")  # the earlier wins a tie; a space stand
 COMMENT = r"(?:#(?!N/?A\b|DIV/0|VALUE!|NUM!|REF!|NAME\?|NULL!)|%|//|```)"  # a spreadsheet's errors are cells
 _COMMENT = re.compile(rf"\s*{COMMENT}[#%/`]*")
 _GARBLED = re.compile(r"[0-9][;\t|,]|[;\t|][-+0-9]|^[-+0-9.,]+ +[-+0-9., ]+$").search
-_DECIMAL = re.compile(r"(?<![\w^.])[0-9]+[.,][0-9]").search
-_UNIT = re.compile(r"[\[(].*[\])]|.*[/°%^].*|-*|[kmuµnc]?(?:s|m|g|V|A|W|N|Pa|Hz)|K|C|sec|deg\w?|rad|units?").fullmatch
+_SPOILT = re.compile(r"#[A-Z/0]+[!?]|\W*\d[\d\W]*|[a-z~<>]* ?-?\d+[.,]\d+\W*").fullmatch  # a bad cell, and no name
+is_unit = re.compile(r"[\[(].*[\])]|.*[/°%^].*|-*|[kmuµnc]?(?:s|m|g|V|A|W|N|Pa|Hz)|K|C|sec|deg\w?|rad|units?").fullmatch
 _DATE_AND_CLOCK = r"([0-9]+[-/.][0-9]+[-/.][0-9]+) +([0-9]+:[0-9])"
 _LETTER = re.compile(r"[^\W\d]|[\udc80-\udcff]").search
 _SAMPLE = 60
+
+Header = tuple[int, list[str]]  # the index of a line, and its cells
 
 
 def uncommented(line: str) -> str | None:
@@ -52,9 +54,10 @@ class Layout:
     delimiter: str
     width: int  # cells in a row
     start: int  # lines above the first row
-    headers: list[list[str]]  # the row of names first; then those of units or groups
+    headers: list[Header]  # the row of names first; then those of units or groups
     samples: list[list[str]]  # some cells of each column that are not missing
     marks: list[str]  # each column's decimal mark
+    unsure: dict[int, str]  # the columns whose mark may group thousands instead, each with a cell
     joins_dates: bool
     warnings: list[str]
 
@@ -111,7 +114,7 @@ class _Reading:
             return 2 * sum(map(is_value, cells)) >= max(len(cells), 1) and len(cells) > (self.width > 1)
         shown = [cells[i] for i in self.valued]
         blank = any(shown) and all(cell.lower() in self.missing for cell in shown)
-        return blank or any(is_value(cell) or (_DECIMAL(cell) and self.width < 3 and len(cell) < 16) for cell in shown)
+        return blank or any(is_value(cell) or (len(self.valued) < 2 and _SPOILT(cell)) for cell in shown)
 
     def is_clean(self, index: int) -> bool:
         cells = self.cells(index)
@@ -144,7 +147,7 @@ class _Reading:
                 return (cells + [""] * self.width)[: self.width]
         return None
 
-    def headers_above(self, index: int) -> list[tuple[int, list[str]]]:
+    def headers_above(self, index: int) -> list[Header]:
         """Return the lines of names between the row at `index` and whatever has values above it, nearest first."""
         found = []
         for above in range(index - 1, -1, -1):
@@ -156,15 +159,15 @@ class _Reading:
         named = {i for _, names in found for i in self.valued if names[i]}
         return found if 2 * len(named) >= len(self.valued) else []
 
-    def ranked(self, headers: list[tuple[int, list[str]]]) -> list[list[str]]:
-        def rank(header: tuple[int, list[str]]) -> tuple[bool, int, bool, int]:
+    def ranked(self, headers: list[Header]) -> list[Header]:
+        def rank(header: Header) -> tuple[bool, int, bool, int]:
             index, names = header
-            units = all(_UNIT(names[i]) for i in self.valued[len(self.valued) > 2 :])
+            units = all(is_unit(names[i]) for i in self.valued[len(self.valued) > 2 :])
             return not units, len(set(names) - {""}), uncommented(self.lines[index]) is None, index
 
-        return [names for _, names in sorted(headers[:4], key=rank, reverse=True)]
+        return sorted(headers[:4], key=rank, reverse=True)
 
-    def find_start(self) -> tuple[int, list[list[str]], list[str]]:
+    def find_start(self) -> tuple[int, list[Header], list[str]]:
         """Return the number of lines above the rows, the headers, and warnings."""
         rows = [index for index in range(len(self.lines)) if self.has_values(index)][: 4 * _SAMPLE]
         clean = [index for index in rows if self.is_clean(index)]
@@ -181,12 +184,16 @@ class _Reading:
         counting = [str(i) for i in range(self.width)]  # pandas' names for unnamed columns
         whole = all(cell.isdigit() for i in self.valued for cell in self.samples[i])
         if self.width > 1 and cells in (counting, ["", *counting[:-1]]) and not whole:
-            return first + 1, [cells], []
+            return first + 1, [(first, cells)], []
         before = max((index for index in range(first) if self.cells(index)), default=None)
         if before is None or not self.has_values(before):
             return first, [], []
         if names := self.names(before):  # such as "time,1,2"
-            return before + 1, [names], [f"Line {before + 1} was read as the header, though it holds numbers."]
+            return (
+                before + 1,
+                [(before, names)],
+                [f"Line {before + 1} was read as the header, though it holds numbers."],
+            )
         return first, [], [f"Line {before + 1} has numbers but not the rows' {self.width} cells, and was not read."]
 
     def _single(self, index: int) -> list[str]:
@@ -194,10 +201,14 @@ class _Reading:
 
 
 def _are_pairs(reading: _Reading, start: int) -> bool:
-    return reading.delimiter == "," and all(is_number(line.strip()) for line in _spread(reading.lines[start:]))
+    return (
+        reading.delimiter == ","
+        and reading.filled == 2
+        and all(is_number(line.strip()) for line in _spread(reading.lines[start:]))
+    )
 
 
-def _one_column_of_commas(reading: _Reading, start: int, headers: list[list[str]]) -> bool:
+def _one_column_of_commas(reading: _Reading, start: int, headers: list[Header]) -> bool:
     """Say whether rows like "1,5" are one number each: the line above them has one name and not two."""
     above = [line for line in reading.lines[:start] if line.strip()]
     return (
@@ -239,14 +250,18 @@ def find_layout(lines: list[str], options: FileOptions, path: Path) -> Layout:
     elif options.header:
         if not (names := reading.names(options.header - 1)):
             raise ValueError(f"{path}, line {options.header} is not a header: the rows have {reading.width} cells.")
-        start, headers, warnings = start if names in headers else options.header, [names], []
+        header = options.header - 1, names
+        start, headers, warnings = start if header in headers else options.header, [header], []
     elif not (headers or delimiter or options.decimal) and _are_pairs(reading, start):
         warnings.append(
             f"Rows like {lines[start].strip()!r} were read as two whole numbers. If each is one number with a "
             'decimal comma, state delimiter = ";" under [file] in the model file.'
         )
     everywhere = decimal_mark(cell for cells in reading.samples for cell in cells)
+    unsure = {}
+    if everywhere is None and not options.decimal and reading.delimiter != ",":
+        unsure = {i: cell for i in reading.valued if (cell := maybe_thousands(reading.samples[i]))}
     if everywhere is None and reading.delimiter == ";":
         everywhere = "," if any("," in cell for i in reading.valued for cell in reading.samples[i]) else "."
     marks = [options.decimal or decimal_mark(cells) or everywhere or "." for cells in reading.samples]
-    return Layout(reading.delimiter, reading.width, start, headers, reading.samples, marks, joins, warnings)
+    return Layout(reading.delimiter, reading.width, start, headers, reading.samples, marks, unsure, joins, warnings)

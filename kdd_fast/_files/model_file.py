@@ -63,7 +63,9 @@ def _parse(path: Path) -> dict[str, Any]:
         for piece in pieces(file, path):
             if len(data := data + piece) > _LARGEST:
                 raise ValueError("this is too large for a model file. Are the log and the model swapped?")
-    lines = ["" if line.startswith("```") else line for line in re.split(r"\r*\n|\r", decode(data))]
+    lines = [
+        "" if line.startswith("```") else line for line in re.split(r"\r*\n|\r", decode(data).replace("\u00a0", " "))
+    ]
     try:
         return tomllib.loads("\n".join(lines))
     except tomllib.TOMLDecodeError as error:

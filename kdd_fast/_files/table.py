@@ -123,5 +123,5 @@ class Table(ABC):
         found = self.lookup(name)
         if found is None:
             hint = suggestion(name, [*self.groups, *self.names], "columns")
-            raise ValueError(f"{self.path} has no column {shown(name)!r}, which {key} names. {hint}{self.header_hint}")
+            raise ValueError(f"{self.path} has no column {shown(name)!r}, which {key} names. {self.header_hint}{hint}")
         return found

@@ -20,8 +20,8 @@ import pyarrow.csv
 
 from .cells import MISSING, BadCell, as_numpy, exact_numbers, floats_of, is_number, numbers, trimmed, with_nan
 from .dates import Dates, is_date
-from .layout import COMMENT, find_layout, is_value, join_dates, split, uncommented
-from .names import decode, shown
+from .layout import COMMENT, find_layout, is_unit, is_value, join_dates, split, uncommented
+from .names import decode, readings, shown
 from .source import line_blocks
 from .table import Block, FileOptions, Ints, Table, whole_times
 
@@ -61,23 +61,46 @@ class TextTable(Table):
         head = [decode(line).rstrip("\r\n") for line in lines[: count + (options.header or 0)]]
         layout = self._layout = find_layout(head, options, path)
         self._first = b"".join(lines[layout.start :]), last
-        super().__init__(path, layout.headers[0] if layout.headers else [""] * layout.width)
+        super().__init__(path, layout.headers[0][1] if layout.headers else [""] * layout.width)
         for i, (aliases, cells) in enumerate(zip(self.aliases, layout.samples, strict=True)):
-            stacked = [header[i] for header in layout.headers if header[i]]
+            stacked = [names[i] for _, names in layout.headers if names[i]]
             aliases += [*stacked, " ".join(stacked[:2]), " ".join(stacked[1::-1]), *("#" + name for name in stacked)]
+            aliases += [name.lstrip("#") for name in stacked]
             for kind, test in ((self.numeric, is_number), (self.dated, is_date)):
                 if 2 * sum(map(test, cells)) > len(cells):
                     kind.append(i)
         self.warnings += layout.warnings
         if not layout.headers:
-            self.header_hint = f" No header with {layout.width} name(s) was found above line {layout.start + 1}."
+            self.header_hint = f"No header with {layout.width} name(s) was found above line {layout.start + 1}. "
         self._missing = [*MISSING, *(word.strip().lower() for word in options.missing if isinstance(word, str))]
         # In a file of one column, a blank line is a missing value, unless every other line is blank.
         rows = [bool(line.strip()) for line in head[layout.start :]]
         self._blank_is_row = layout.width == 1 and any(map(min, rows, rows[1:]))
         self._blanks: list[int] = []
 
+    def find(self, name: str, key: str) -> Ints:
+        """Also warn of a line below the name that was taken for its unit, and may be a row with a bad cell."""
+        found, headers = super().find(name, key), self._layout.headers
+        column = found.item()
+        named = max((index for index, names in headers if readings(names[column]) & readings(name)), default=None)
+        self.warnings += [
+            f"{self.place(index + 1)} was read as part of the header: {shown(names[column])!r} is not a number."
+            for index, names in headers
+            if named is not None and index > named and not is_unit(names[column])
+        ]
+        return found
+
+    def _check_marks(self, columns: Sequence[int]) -> None:
+        for column in sorted(set(columns) & set(self._layout.unsure)):
+            doubt = f"The mark in {self._layout.unsure[column]!r} of column {self.name(column)!r} may group thousands"
+            remedy = 'State decimal = "," or "." under [file] in the model file.'
+            if any(re.fullmatch("-?[1-9][0-9]{2}", cell) for cell in self._layout.samples[column]):
+                raise ValueError(f"{self.path}: {doubt}, or be the decimal mark. {remedy}")
+            if self._layout.delimiter == ";":
+                self.warnings.append(f"{doubt}, but was read as the decimal mark. {remedy}")
+
     def read(self, columns: Sequence[int], time: Sequence[int] = (), threads: int | None = None) -> Iterator[Block]:
+        self._check_marks(columns)
         marks = [self._layout.marks[column] for column in (*columns, *time)]
         mark = max(marks, key=marks.count)
         types = {c: pa.float64() if self._layout.marks[c] == mark else pa.binary() for c in columns}
