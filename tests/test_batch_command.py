@@ -69,7 +69,7 @@ def test_changes_are_noticed(folder):
 
 
 def test_the_table_never_replaces_a_log():
-    assert "also an input" in run("batch", "a.csv", "b.csv", "--model", "m.toml", "--out", "b.csv", code=1).stderr
+    assert "also an input" in run("batch", "*.csv", "--model", "m.toml", "--out", "b.csv", code=1).stderr
 
 
 @pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs a named pipe")

@@ -64,10 +64,11 @@ def test_saving_exporting_and_reporting(tmp_path):
     assert "=&lt;b&gt;" in page.read_text()
 
 
-def test_an_output_never_replaces_an_input(tmp_path):
+def test_outputs_are_checked_first_and_never_replace_an_input(tmp_path):
     for flags, message in (
         (("--export", tmp_path / "log.csv"), "also an input"),
         (("--out", tmp_path / "a.csv", "--export", tmp_path / "a.csv"), "another output"),
+        (("--export", tmp_path / "a.xlsx"), "must end in"),
         (("--out", tmp_path / "absent" / "a"), "does not exist"),
     ):
         assert message in error(tmp_path, WALK + NOISE, *flags, x=X)

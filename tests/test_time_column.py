@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from command_line import TIMED, error, identify, walk
+from command_line import NOISE, TIMED, WALK, error, identify, walk
 
 import kdd_fast as kdd
 from kdd_fast._files import feed
@@ -72,6 +72,12 @@ def test_uneven_steps_are_named_and_can_be_scaled(tmp_path):
         found = identify(tmp_path, model, t=t, x=x)
         np.testing.assert_allclose(found["cov"], wanted, rtol=1e-9)
         assert not about_time(found)
+
+
+def test_dt_may_be_a_column(tmp_path):
+    dt, model = 1 + 0.5 * np.sin(T), WALK.replace("[columns]", 'noise_gain = "sqrt(dt)"\n[columns]') + NOISE
+    wanted = kdd.identify(kdd.random_walk(dt=dt), X, kdd.Gaussian(0.04), method="kdd").cov
+    np.testing.assert_allclose(identify(tmp_path, model, dt=dt, x=X)["cov"], wanted, rtol=1e-9)
 
 
 def test_every_nth_row(tmp_path):

@@ -39,12 +39,12 @@ class Tally:
         return printable("\n".join([*failed[:_LISTED], *["..."] * (len(failed) > _LISTED), counts]))
 
 
-def _expanded(logs: Sequence[Path], own: set[str]) -> list[Path]:
-    """Expand the patterns that no shell did. A pattern does not match the batch's own files."""
+def _expanded(logs: Sequence[Path]) -> list[Path]:
+    """Expand the patterns that no shell did."""
     found = []
     for log in logs:
         matches = [] if log.exists() else sorted(glob.glob(str(log), recursive=True))
-        found += [Path(name) for name in matches if os.path.isfile(name) and os.path.realpath(name) not in own] or [log]
+        found += [Path(name) for name in matches if os.path.isfile(name)] or [log]
     return list(dict.fromkeys(found))
 
 
@@ -91,9 +91,8 @@ def run_batch(
     given: Sequence[Path], spec: ModelFile, out: Path, jobs: int | None, show: Callable[[str, float | None], None]
 ) -> Tally:
     journal_path, inputs = out.with_name(out.name + ".journal"), [spec.path, *spec.calibration_files]
-    own = {os.path.realpath(path) for path in (out, journal_path, *inputs)}
-    logs = _expanded(given, own)
-    if journal_path.exists():  # the table is then an earlier run's, which the shell's *.csv has picked up
+    own, logs = {os.path.realpath(path) for path in (out, journal_path)}, _expanded(given)
+    if journal_path.exists():  # the table is then an earlier run's, which *.csv has picked up
         logs = [log for log in logs if os.path.realpath(log) not in own]
     check_outputs([out, journal_path], [*logs, *inputs])
     journal, keys, records = Journal(journal_path, spec), {}, {}

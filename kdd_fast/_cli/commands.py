@@ -10,7 +10,7 @@ import click
 
 from .. import __version__
 from .errors import SOME_FAILED, WARNED, without_tracebacks
-from .outputs import check_outputs
+from .outputs import check_kinds, check_outputs
 from .progress import Progress
 
 if TYPE_CHECKING:
@@ -142,6 +142,7 @@ def identify(
     """
     spec = _model_file(model, settings, method)
     check_outputs([out, report, *exports], [log, model, *spec.calibration_files])
+    check_kinds(exports, report)
     with Progress() as progress:
         from .jobs import collected_warnings, identify_file
         from .records import estimate_record, family_records

@@ -2,11 +2,21 @@
 
 import os
 from collections.abc import Iterable
+from importlib.util import find_spec
 from pathlib import Path
 
 
 def _same(a: Path, b: Path) -> bool:
     return a.samefile(b) if a.exists() and b.exists() else os.path.realpath(a) == os.path.realpath(b)
+
+
+def check_kinds(exports: Iterable[Path], report: Path | None) -> None:
+    """Raise if an output is of a kind that cannot be made."""
+    for path in exports:
+        if path.suffix.lower() not in (".csv", ".mat", ".json"):
+            raise ValueError(f"--export {path} must end in .csv or .mat (a grid), or .json (a mixture).")
+    if report is not None and find_spec("matplotlib") is None:
+        raise ValueError('--report needs matplotlib, which is not installed. Run: pip install "kdd-fast[plot]"')
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:

@@ -34,8 +34,6 @@ def _end_with_parent(stop: Any) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):  # for the libraries yet to load
-        os.environ.setdefault(name, "1")
     threading.Thread(target=watch, daemon=True).start()
 
 
@@ -49,6 +47,8 @@ def in_workers(logs: Sequence[Path], spec: ModelFile, jobs: int, threads: int) -
 
     idle = [worker() for _ in range(jobs)]
     running: dict[Future[Record], tuple[Path, ProcessPoolExecutor]] = {}
+    unset = [name for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS") if name not in os.environ]
+    os.environ.update(dict.fromkeys(unset, str(threads)))  # a worker reads them as it starts
     try:
         while waiting or running:
             while waiting and idle:
@@ -70,3 +70,5 @@ def in_workers(logs: Sequence[Path], spec: ModelFile, jobs: int, threads: int) -
             pool.shutdown()
     finally:
         alive.close()
+        for name in unset:
+            del os.environ[name]

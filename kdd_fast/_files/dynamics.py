@@ -33,7 +33,8 @@ class Dynamics:
                         f"{width or 'n_w'}: the state has {n_x} component(s)"
                         + (f" and u has {n_u}." if key == "G" else ".")
                     )
-        if self.uses_dt and "time" not in spec.columns and spec.time.step is None:
+        timed = "time" in spec.columns or spec.time.step is not None
+        if any(matrix.uses_dt for matrix in self.matrices.values()) and not timed and table.lookup("dt") is None:
             raise ValueError("[model] uses dt, which needs time under [columns], or step under [time].")
 
     @property
@@ -44,10 +45,6 @@ class Dynamics:
             sensors = [[i] if key == "H" else list(range(self._n_z)) for i, row in enumerate(matrix.rows) for _ in row]
             found += matrix.needs(sensors, between=key != "H")
         return found
-
-    @property
-    def uses_dt(self) -> bool:
-        return any(matrix.uses_dt for matrix in self.matrices.values())
 
     @property
     def follows_steps(self) -> bool:

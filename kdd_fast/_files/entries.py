@@ -38,6 +38,12 @@ class Column:
     index: int
 
 
+@dataclass(frozen=True)
+class Formula:
+    node: ast.expr
+    column: int | None  # that holds dt, if the log has one of that name
+
+
 class Need(NamedTuple):
     """A column without whose value these sensors' measurements cannot be used."""
 
@@ -46,7 +52,17 @@ class Need(NamedTuple):
     between: bool = False  # it leads to the next row, and concerns each sensor rather than their pair
 
 
-Entry = float | Column | ast.expr
+Entry = float | Column | Formula
+
+
+def _column_of(entry: Entry) -> int | None:
+    return entry.index if isinstance(entry, Column) else entry.column if isinstance(entry, Formula) else None
+
+
+def _value_of(entry: Entry, block: Block, dt: Floats | float) -> Any:
+    if isinstance(entry, Formula):
+        return _evaluate(entry.node, dt if entry.column is None else block.values[entry.column])
+    return block.values[entry.index] if isinstance(entry, Column) else entry
 
 
 def entry_of(value: Any, table: Table, key: str) -> Entry:
@@ -54,7 +70,7 @@ def entry_of(value: Any, table: Table, key: str) -> Entry:
         return float(value)
     if not isinstance(value, str):
         raise ValueError(f"An entry of {key} must be a finite number or a column's name, not {value!r}.")
-    if re.search(r"\bdt\b", value) and table.lookup(value) is None:
+    if value.strip() == "dt" or (re.search(r"\bdt\b", value) and table.lookup(value) is None):
         try:
             formula = ast.parse(value.strip().replace("^", "**"), mode="eval").body
             with np.errstate(all="ignore"):
@@ -64,9 +80,8 @@ def entry_of(value: Any, table: Table, key: str) -> Entry:
                 f"{value!r} in {key} is neither a column nor a formula of dt, numbers, + - * / ^, sqrt, exp, sin "
                 "and cos."
             ) from None
-        if table.lookup("dt") is not None:
-            raise ValueError(f"In {value!r} of {key}, dt is the time step, but the log has a column dt too. Rename it.")
-        return formula
+        own = table.lookup("dt")
+        return Formula(formula, None if own is None else own.item(0))
     if re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", value) and table.lookup(value) is None:
         raise ValueError(f"{value!r} in {key} is in quotes, which makes it a column's name. Write a number without.")
     found = table.find(value, key)
@@ -125,24 +140,21 @@ class Matrix:
     @property
     def columns(self) -> list[int]:
         """The log's columns that it takes entries from."""
-        return [entry.index for entry in self if isinstance(entry, Column)]
+        return [column for entry in self if (column := _column_of(entry)) is not None]
 
     def needs(self, sensors: list[list[int]], between: bool = False) -> list[Need]:
         """Return its columns, given the sensors that each entry concerns."""
         pairs = zip(self, sensors, strict=True)
-        return [Need(entry.index, concerned, between) for entry, concerned in pairs if isinstance(entry, Column)]
+        return [Need(column, own, between) for entry, own in pairs if (column := _column_of(entry)) is not None]
 
     @property
     def uses_dt(self) -> bool:
-        return any(isinstance(entry, ast.expr) for entry in self)
+        return any(isinstance(entry, Formula) for entry in self)
 
     def at(self, block: Block, dt: Floats | float) -> Floats:
         """Return it for these rows: `(a, b)` if it is constant, else `(T, a, b)`."""
         with np.errstate(all="ignore"):  # the library names a value that is not finite
-            values = [
-                block.values[e.index] if isinstance(e, Column) else e if isinstance(e, float) else _evaluate(e, dt)
-                for e in self
-            ]
+            values = [_value_of(entry, block, dt) for entry in self]
         return stacked(values).reshape(*np.broadcast_shapes(*map(np.shape, values)), len(self), -1)
 
 
