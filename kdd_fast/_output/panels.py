@@ -86,10 +86,19 @@ def tails(ax: Axes, marginal: Marginal, n_residues: int) -> None:
 
 def joint(ax: Axes, pair: Density, first: Marginal, second: Marginal) -> None:
     """Shade the smallest regions that hold 25, 50, 75, 90 and 99 % of the mass."""
-    cov, x = pair.cov(), np.linspace(*first.bulk(), 240)
-    y = np.linspace(*second.bulk(), 240 if cov[0, 1] ** 2 < 0.9 * cov[0, 0] * cov[1, 1] else 960)
+    cov, draws = pair.cov(), pair.rvs(20_000, rng=0)
+    heights = np.quantile(pair.pdf(draws), [0.01, 0.1, 0.25, 0.5, 0.75])
+    held = draws[pair.pdf(draws) >= heights[0]]
+
+    def lattice(marginal: Marginal, shaded: Floats) -> Floats:
+        """Span the outer shade, unless long tails would squeeze the rest. The quantiles resolve narrow peaks."""
+        low, high = marginal.bulk()
+        low, high = np.clip([shaded.min(), shaded.max()], 2 * low - high, 2 * high - low)
+        even = np.linspace(low - 0.08 * (high - low), high + 0.08 * (high - low), 240)
+        return np.union1d(even, np.clip(marginal.density.ppf(np.linspace(0.005, 0.995, 100)), low, high))
+
+    x, y = lattice(first, held[:, 0]), lattice(second, held[:, 1])
     values = pair.pdf(np.stack(np.meshgrid(x, y), axis=-1))
-    heights = np.quantile(pair.pdf(pair.rvs(20_000, rng=0)), [0.01, 0.1, 0.25, 0.5, 0.75])
     levels = np.unique([*heights, 2 * max(values.max(), heights[-1])])
     ax.contourf(x, y, values, levels, colors=["#dfeaf6", "#b3cdea", "#7ba7d7", "#447fc0", "#17487f"])
     angles = np.linspace(0, 2 * np.pi, 200)
@@ -127,9 +136,10 @@ def tuning(ax: Axes, estimate: Estimate) -> None:
         ax.set_axisbelow(True)
         _label(ax, "log evidence lost to the best", "")
         return
-    ax.plot(curve.values, excess, ".-", color=BLUE, label=f"criterion: {visible(curve.criterion)}")
+    style = "o" if curve.parameter == "components" else ".-"  # two mixtures may have the same size
+    ax.plot(curve.values, excess, style, clip_on=False, color=BLUE, label=f"criterion: {visible(curve.criterion)}")
     ax.axvline(curve.chosen, color=ORANGE, linestyle="--", label=f"chosen: {curve.chosen:.3g}")
-    if curve.parameter == "components":
+    if curve.parameter == "components" and curve.values.max() <= 20:
         ax.locator_params(axis="x", integer=True)
     else:
         ax.set_xscale("log")

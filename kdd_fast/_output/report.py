@@ -57,6 +57,8 @@ def _words(value: Any) -> str:
         return f"[{', '.join(map(_words, value))}]"
     if isinstance(value, dict):
         return "; ".join(f"{key}: {_words(item)}" for key, item in value.items())
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if isinstance(value, float):
         return "unknown" if np.isnan(value) else f"{value:.4g}"
     return f"{value:,}" if isinstance(value, int) else str(value)
@@ -118,7 +120,10 @@ def _numbers(estimate: Estimate, marginals: list[Marginal]) -> list[str]:
         density, variance = marginal.density, marginal.density.cov()[0, 0]
         skew, kurtosis = (density.moment(order, central=True) / variance ** (order / 2) for order in (3, 4))
         shape = [f"{round(value, 2) + 0.0:.2f}" for value in (skew, kurtosis - 3)]
-        return [marginal.name, density.mean()[0], variance**0.5, *shape, *density.ppf([0.01, 0.5, 0.99]), resolution]
+        places = [density.mean()[0], *density.ppf([0.01, 0.5, 0.99])]
+        digits = 4 + int(np.log10(max(abs(places[0]) / variance**0.5, 1)))  # a large mean must not hide the spread
+        mean, *quantiles = (f"{place:.{digits}g}" for place in places)
+        return [marginal.name, mean, variance**0.5, *shape, *quantiles, resolution]
 
     names = [marginal.name for marginal in marginals]
     header = ["", "Mean", "Std. dev.", "Skewness", "Excess kurtosis", "1%", "Median", "99%", "Resolution"]
