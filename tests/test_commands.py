@@ -98,6 +98,11 @@ def test_init_writes_a_model_that_runs(tmp_path):
     assert 'z = ["id"]' in run("init", log, "--z", "ID", "--kind", "constant_velocity").stdout
 
 
+def test_init_passes_over_counters_and_bad_cells(tmp_path):
+    log = write_log(tmp_path / "log.csv", t=T / 4, packet=T, x=X, other=np.where(T == 9, "***", X.astype(str)))
+    assert 'z = ["x"]' in run("init", log).stdout
+
+
 def test_demo():
     output = run("demo", "--steps", 20_000, "--method", "kdd").stdout
     assert "first run" in output
@@ -139,7 +144,7 @@ def test_every_flag_and_key_is_in_the_manual():
 )
 def test_real_logs_run_unedited(tmp_path, name, residues):
     run("init", DATA / name, "--out", tmp_path / "m.toml")
-    assert record("identify", DATA / name, "--model", tmp_path / "m.toml")["n_residues"] == residues
+    assert record("identify", DATA / name, "--model", tmp_path / "m.toml", "--method", "kdd")["n_residues"] == residues
 
 
 @needs_data

@@ -89,6 +89,9 @@ SAME = {
     "Fortran": text(rows=[f"{k},{x:+.6E},a".replace("E", "D") for k, x in enumerate(X)]),
     "fence": "```csv\n" + CLEAN + "```\n",
     "row names": text('"t" "x"', [f'"{k + 1}" {k} {x}' for k, x in enumerate(X)]),
+    "printed by pandas": pd.DataFrame({"t": range(40), "x": X}).to_string(),
+    "remarks left out": text(rows=[row.removesuffix(",note") for row in ROWS]),
+    "comment after a row": text("t x", [f"{k} {x}" + " # checked" * (k == 9) for k, x in enumerate(X)]),
     "padded with zeros": CLEAN + "\0" * 50,
 }
 
@@ -198,6 +201,7 @@ def test_grouped_digits_are_read_only_where_they_are_unambiguous(read):
         (text("x,x,remark"), '2 columns named .x.. Choose "column 1" or "column 2"'),
         (text(""), "No header"),
         ("", "is empty"),
+        ('{"t": 1, "x": 2}', "is JSON"),
         ("t,x\n", "no rows of numbers"),
         (gzip.compress(CLEAN.encode())[:-20], "damaged or cut short"),
         (bytes(range(256)), "not text"),
@@ -251,9 +255,14 @@ def test_dates(read, form):
     assert (read.steps == 31 * 3600).all()
 
 
+def test_elapsed_times(read):
+    read(pd.DataFrame({"t": STAMPS - STAMPS[0], "x": X}).to_csv(), t="t")
+    assert (read.steps == 31 * 3600).all()
+
+
 def test_dates_in_two_cells(read):
     rows = [f"{stamp:%Y-%m-%d %H:%M:%S} {x}" for stamp, x in zip(STAMPS, X, strict=True)]
-    for header, time in (("date clock x", "date clock"), ("t x", "t")):
+    for header, time in (("date clock x", "date clock"), ("t x", "t"), ("% t x", "t")):
         np.testing.assert_array_equal(read(text(header, rows), t=time), X)
         assert (read.steps == 31 * 3600).all()
 

@@ -99,7 +99,7 @@ def init(log: Path, kind: str, z: tuple[str, ...], time: str | None, out: Path |
 
     if out is not None and out.is_file():
         raise ValueError(f"{out} exists already. Delete it, or choose another name.")
-    with open_table(log, FileOptions()) as table:
+    with open_table(log, FileOptions(lenient=True)) as table:
         text = starter(table, kind, z, time).encode()
     if out is None:
         click.echo(text, nl=False)  # as bytes: TOML is UTF-8 whatever the terminal's code page
@@ -166,7 +166,7 @@ def identify(
     _finish(record, estimate_summary, as_json, strict)
 
 
-@main.command()
+@main.command(short_help="Estimate only the mean and covariance of the noise.")
 @_log
 @_model
 @_set
@@ -231,7 +231,7 @@ def batch(
         raise SystemExit(SOME_FAILED if tally.failures else WARNED)
 
 
-@main.command()
+@main.command(short_help="Run the paper's scalar example.")
 @click.option("--steps", type=click.IntRange(100, 10**8), default=10**6, metavar="N", help="[default: 1000000]")
 @_method
 def demo(steps: int, method: str | None) -> None:

@@ -11,8 +11,10 @@ EXPECTED = (ValueError, OSError, MemoryError, ModuleNotFoundError)
 
 _TERMS = {
     r"\b(components|support|grid|bandwidth|eps|kernel|criterion|max_memory)=(?!\S*\w)": r"[estimate] \1",
+    r"\b(?:rank_families|fit_family)\b": "--families",
     r"\bnoise_gain=": "[model] noise_gain",
     r"\bmethod='(\w+)'": r"method \1",
+    r"\bestimate it with kdd\.estimate_noise\b": "set estimate = true under [noise]",
     r"\bkdd\.estimate_noise\b": "estimate = true under [noise]",
     r"\bkdd\.estimate_moments\b": "kdd-fast moments",
     r"\bpass diagonal=True": "pass --diagonal (or set diagonal = true under [noise])",

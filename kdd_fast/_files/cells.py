@@ -90,6 +90,13 @@ def first_misfit(text: Any, pattern: str) -> int:
     return int(pc.index(pc.match_substring_regex(text, f"^(?:{pattern})$"), False).as_py())
 
 
+def only_numbers(text: Any, mark: str) -> Any:
+    """Return trimmed cells with null for each that is not a number."""
+    import pyarrow.compute as pc
+
+    return pc.if_else(pc.match_substring_regex(text, f"^(?:{_NUMBER[mark]})$"), text, None)
+
+
 def numbers(text: Any, mark: str, stated: bool = False) -> Floats:
     """Read trimmed cells. Unless the decimal mark was `stated`, only a cell that shows it may group its digits."""
     import pyarrow.compute as pc

@@ -27,7 +27,7 @@ _FORMS = [
         rf"(?P<day>[0-9]{{1,2}})[- /](?P<month>{_MONTH})[- /]{_YEAR}{_AND_CLOCK}",
         rf"(?P<month>{_MONTH})\.? (?P<day>[0-9]{{1,2}}),? {_YEAR}{_AND_CLOCK}",
         r"(?P<year>[0-9]{4})-(?P<month>[01][0-9])",
-        _CLOCK,
+        rf"(?:(?P<elapsed>[0-9]+) days?,? )?{_CLOCK}",
     )
 ]
 _PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
@@ -114,7 +114,9 @@ class Dates:
             half, sign = (np.asarray(words(name)) for name in ("half", "sign"))
             hour = np.where(half == "", hour, hour % 12 + 12 * (half == "pm"))
             minute = minute - np.where(sign == "-", -1, 1) * (60 * field("zone_hour") + field("zone_minute"))
-        return with_nan(86400.0 * (days - origin) + 3600 * hour + 60 * minute, ~present), field("second")
+        return with_nan(86400.0 * (days - origin + field("elapsed")) + 3600 * hour + 60 * minute, ~present), field(
+            "second"
+        )
 
     def _order(self, written: Floats, present: Any, text: Any) -> list[int]:
         """Return which of the written numbers are year, month and day."""

@@ -18,6 +18,7 @@ _GARBLED = re.compile(r"[0-9][;\t|,]|[;\t|][-+0-9]|^[-+0-9.,]+ +[-+0-9., ]+$").s
 _SPOILT = re.compile(r"#[A-Z/0]+[!?]|\W*\d[\d\W]*|[a-z~<>]* ?-?\d+[.,]\d+\W*").fullmatch  # a bad cell, and no name
 is_unit = re.compile(r"[\[(].*[\])]|.*[/°%^].*|-*|[kmuµnc]?(?:s|m|g|V|A|W|N|Pa|Hz)|K|C|sec|deg\w?|rad|units?").fullmatch
 _DATE_AND_CLOCK = r"([0-9]+[-/.][0-9]+[-/.][0-9]+) +([0-9]+:[0-9])"
+_REMARK = re.compile(r"(?i)(?:comments?|notes?|remarks?)?").fullmatch  # a last column that rows may leave out
 _LETTER = re.compile(r"[^\W\d]|[\udc80-\udcff]").search
 _SAMPLE = 60
 
@@ -103,6 +104,8 @@ class _Reading:
         self.filled = max((i + 1 for i, cells in enumerate(self.samples) if cells), default=0)
         self.row_names = bool(rows) and all(line.startswith('"') for line in _spread(lines)[-3:])
 
+        self.counts_rows = delimiter == " " and all(map(str.isdigit, self.samples[0]))
+
     def cells(self, index: int) -> list[str]:
         line = self.lines[index]
         return split(line, self.delimiter) if line.strip() and uncommented(line) is None else []
@@ -140,10 +143,10 @@ class _Reading:
                 + [split(text, " ")]
             )
             ways += [split(text.partition(":")[2], self.delimiter)]  # as in "# columns: t x y"
-        if self.row_names:
+        if self.row_names or (self.counts_rows and line.startswith(" ")):  # as R and pandas print a table
             ways += [["", *ways[0]]]
         for cells in ways:
-            if len(cells) >= self.filled and not any(cells[self.width :]) and any(cells):
+            if len(cells) >= self.filled and all(map(_REMARK, cells[self.width :])) and any(cells):
                 return (cells + [""] * self.width)[: self.width]
         return None
 
@@ -160,10 +163,12 @@ class _Reading:
         return found if 2 * len(named) >= len(self.valued) else []
 
     def ranked(self, headers: list[Header]) -> list[Header]:
-        def rank(header: Header) -> tuple[bool, int, bool, int]:
+        def rank(header: Header) -> tuple[bool, int, bool, int, int]:
             index, names = header
             units = all(is_unit(names[i]) for i in self.valued[len(self.valued) > 2 :])
-            return not units, len(set(names) - {""}), uncommented(self.lines[index]) is None, index
+            # Names are longer than units. Where a title could split into as many words, the nearest line wins.
+            letters = sum(map(str.isalpha, "".join(names))) if self.delimiter != " " and self.width > 2 else 0
+            return not units, len(set(names) - {""}), uncommented(self.lines[index]) is None, letters, index
 
         return sorted(headers[:4], key=rank, reverse=True)
 
@@ -238,7 +243,8 @@ def find_layout(lines: list[str], options: FileOptions, path: Path) -> Layout:
         )
     start, headers, warnings = reading.find_start()
     joins = False
-    if reading.delimiter == " " and not headers and re.search(_DATE_AND_CLOCK, lines[start]):
+    named = headers and uncommented(headers[0][1][0]) is None
+    if reading.delimiter == " " and not named and re.search(_DATE_AND_CLOCK, lines[start]):
         joined = _Reading([join_dates(line) for line in lines], " ", missing)
         if (found := joined.find_start())[1]:
             reading, (start, headers, warnings), joins = joined, found, True

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from .names import shown
-from .table import Block, Table
+from .table import Block, Floats, Table
 
 _TIME = re.compile(
     r"(?:^|[^a-z])(?:time\w*|\w*stamp|date\w*|epoch|m?jd|year|secs?|seconds|millis|utc|zeit)\b|^t\b"
@@ -67,13 +67,18 @@ def _time_of(table: Table, block: Block, skipped: Sequence[int]) -> list[int]:
     return [min(rising)[-1]] if rising and not (min(rising)[0] and table.dated) else table.dated[:1]
 
 
+def _counts(values: Floats) -> bool:
+    """Say whether a column is a counter or a part of the calendar: its steps are nearly all 0 or 1."""
+    return bool(np.isin(np.diff(values), (0, 1)).mean() > 0.9 and (values % 1 == 0).all())
+
+
 def _measurements_of(table: Table, block: Block, skipped: Sequence[int], sigmas: list[int]) -> list[int]:
     moving = [
         column
         for column, values in block.values.items()
         if column not in (*skipped, *sigmas) and len(np.unique(values[~np.isnan(values)])) > 2
     ]
-    named = [column for column in moving if not _INDEX(table.name(column).lower())] or moving
+    named = [c for c in moving if not (_INDEX(table.name(c).lower()) or _counts(block.values[c]))] or moving
     if not named:
         raise ValueError(f"{table.path} has no column of changing numbers. Name the measurements with --z.")
     paired = {_sigma_for(table, column, sigmas): column for column in named}  # of e0 and east, the later

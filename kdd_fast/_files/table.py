@@ -25,6 +25,7 @@ class FileOptions:
     day_first: bool | None = None
     missing: tuple[str | float, ...] = ()
     every: int = 1
+    lenient: bool = False  # read a bad cell as missing; for guessing at columns, never for a result
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from .cells import MISSING, BadCell, as_numpy, exact_numbers, floats_of, is_number, numbers, trimmed, with_nan
+from .cells import (
+    MISSING,
+    BadCell,
+    as_numpy,
+    exact_numbers,
+    floats_of,
+    is_number,
+    numbers,
+    only_numbers,
+    trimmed,
+    with_nan,
+)
 from .dates import Dates, is_date
 from .layout import COMMENT, find_layout, is_unit, is_value, join_dates, split, uncommented
 from .names import decode, readings, shown
@@ -56,6 +67,8 @@ class TextTable(Table):
             raise ValueError(f"{path} is empty.")
         if b"\0" in data[:1024].rstrip(b"\0"):
             raise ValueError(f"{path} is not text, nor a Parquet, .npy, .npz or .mat file.")
+        if re.match(rb'\s*\[?\s*\{\s*"', data):
+            raise ValueError(f"{path} is JSON. Save the log as CSV or Parquet.")
         lines = _lines(data)
         count = _HEAD_LINES + next((i for i, line in enumerate(lines) if uncommented(decode(line)) is None), 0)
         head = [decode(line).rstrip("\r\n") for line in lines[: count + (options.header or 0)]]
@@ -81,6 +94,8 @@ class TextTable(Table):
     def find(self, name: str, key: str) -> Ints:
         """Also warn of a line below the name that was taken for its unit, and may be a row with a bad cell."""
         found, headers = super().find(name, key), self._layout.headers
+        if len({*self.numeric, *self.dated}) > 1:  # a row would have a value in another column
+            return found
         column = found.item()
         named = max((index for index, names in headers if readings(names[column]) & readings(name)), default=None)
         self.warnings += [
@@ -100,7 +115,7 @@ class TextTable(Table):
                 self.warnings.append(f"{doubt}, but was read as the decimal mark. {remedy}")
 
     def read(self, columns: Sequence[int], time: Sequence[int] = (), threads: int | None = None) -> Iterator[Block]:
-        self._check_marks(columns)
+        self._check_marks(() if self._options.lenient else columns)
         marks = [self._layout.marks[column] for column in (*columns, *time)]
         mark = max(marks, key=marks.count)
         types = {c: pa.float64() if self._layout.marks[c] == mark else pa.binary() for c in columns}
@@ -256,7 +271,8 @@ class TextTable(Table):
         settled = values == set(range(needed)) or (len(row) < width and self._layout.delimiter != " ")
         if not any(cell.strip() for cell in row) or (len(row) > width and not "".join(row[width:]).strip()):
             return row + [""] * width
-        if len(row) >= needed and remarks and settled:
+        commented = len(row) > width and row[width].startswith("#") and uncommented(row[width]) is not None
+        if commented or (len(row) >= needed and remarks and settled):
             return row
         cause = (
             "In text aligned with spaces, write a missing value as NaN and put quotes around text with spaces."
@@ -274,6 +290,8 @@ class TextTable(Table):
         text = {c: trimmed(cells, self._missing) for c, cells in parsed.items() if cells.type == pa.binary()}
 
         def plain(column: int) -> Any:
+            if column in text and self._options.lenient:
+                return numbers(only_numbers(text[column], marks[column]), marks[column])
             return numbers(text[column], marks[column], stated) if column in text else floats_of(parsed[column])
 
         try:
