@@ -3,11 +3,13 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +39,19 @@ def _end_with_parent(stop: Any) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """A worker that starts inside inherits the hold, so Ctrl-C cannot hit it before it ignores that."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def in_workers(logs: Sequence[Path], spec: ModelFile, jobs: int, threads: int) -> Iterator[tuple[Path, Record]]:
     """Yield each log with its record, as each is finished."""
     context, waiting = multiprocessing.get_context("spawn"), deque(logs)
@@ -54,7 +69,8 @@ def in_workers(logs: Sequence[Path], spec: ModelFile, jobs: int, threads: int) -
             while waiting and idle:
                 pool = idle.pop()
                 try:
-                    running[pool.submit(record_of, waiting[0], spec, threads)] = waiting[0], pool
+                    with _interrupts_held():
+                        running[pool.submit(record_of, waiting[0], spec, threads)] = waiting[0], pool
                     waiting.popleft()
                 except BrokenProcessPool:
                     idle.append(worker())

@@ -30,7 +30,7 @@ from .cells import (
     trimmed,
     with_nan,
 )
-from .dates import Dates, is_date
+from .dates import Dates, is_date, seconds_of
 from .layout import COMMENT, find_layout, is_unit, is_value, join_dates, split, uncommented
 from .names import decode, readings, shown
 from .source import line_blocks
@@ -38,8 +38,9 @@ from .table import Block, FileOptions, Ints, Table, whole_times
 
 _HEAD_LINES = 2000
 _MOST_THREADS = 4
-_COMMENT_LINE = re.compile(rf"[\r\n][ \t]*{COMMENT}".encode())
-_BLANK_LINE = re.compile(rb"\n[ \t]*[\r\n]|\r[ \t]*\r")
+_COMMENT_LINE = re.compile(rf"\n[ \t]*{COMMENT}".encode())
+_BLANK_LINE = re.compile(rb"\n[ \t]*[\r\n]")
+_ISO = r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]{1,9})?)?)?"
 _SUMMARY = re.compile(
     r"(?i)(?:grand )?(?:totals?|sum|summe|mean|average|avg|median|count|min|max|std|stdev):?"
 ).fullmatch
@@ -48,6 +49,14 @@ _SPELLINGS = sorted({spelling for word in MISSING for spelling in (word, word.up
 
 def _lines(data: bytes) -> list[bytes]:
     return data.replace(b"\r\r\n", b"\n").splitlines(keepends=True)
+
+
+def _has_lone_returns(data: bytes) -> bool:
+    """Say whether a carriage return is not the start of a Windows line end."""
+    if b"\r" not in data:
+        return False
+    text = np.frombuffer(data, np.uint8)
+    return data.endswith(b"\r") or bool(((text[:-1] == 13) & (text[1:] != 10)).any())
 
 
 def _single_spaces(data: bytes) -> bytes:
@@ -145,6 +154,9 @@ class TextTable(Table):
         cells = self._layout.samples[column]
         if cells and all(re.fullmatch("[0-9]{15,}", cell) for cell in cells):
             return pa.int64()
+        for zone, suffix in ((None, ""), ("UTC", "(?:Z|[-+][0-9]{2}:?[0-9]{2})")):
+            if cells and all(re.fullmatch(_ISO + suffix, cell) for cell in cells):
+                return pa.timestamp("ns", zone)
         plain = column in self.numeric and self._layout.marks[column] == mark and not self._has_long_stamps(column)
         return pa.float64() if plain else pa.binary()
 
@@ -174,10 +186,12 @@ class TextTable(Table):
 
     def _parse(self, data: bytes, types: dict[int, Any], mark: str) -> dict[int, Any] | None:
         """Return the columns, as numbers or else as bytes, if each line of the block is a row."""
+        if _has_lone_returns(data):
+            data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if any(marker in data for marker in (b"#", b"%", b"/", b"`")) and _COMMENT_LINE.search(b"\n" + data):
             return None
         data = self._tidied(data)
-        if b'"' in data and re.search(rb'(?:^|[\r\n,;|\t]) +"', data):  # Arrow would keep these quotes
+        if b'"' in data and b' "' in data and re.search(rb'(?:^|[\n,;|\t]) +"', data):  # Arrow would keep these quotes
             return None
         names = [str(i) for i in range(self._layout.width)]
         for attempt in (types, dict.fromkeys(types, pa.binary())):
@@ -196,7 +210,7 @@ class TextTable(Table):
                 sparse = all(column.null_count or column.type == pa.binary() for column in table.columns)
                 if sparse and _BLANK_LINE.search(b"\n" + data):
                     return None
-                if b'"' in data and len(data.splitlines()) != len(table):
+                if b'"' in data and data.count(b"\n") + (not data.endswith(b"\n")) != len(table):
                     return None
                 return dict(zip(attempt, table.columns, strict=True))
         return None
@@ -300,6 +314,8 @@ class TextTable(Table):
             if not time:
                 return Block(lines, values)
             column = time[0]
+            if pa.types.is_timestamp(parsed[column].type):
+                return Block(lines, values, seconds_of(parsed[column]))
             if column in self.dated or len(time) > 1:
                 return Block(lines, values, dates.seconds(_side_by_side([text[c] for c in time])))
             if parsed[column].type == pa.int64():
