@@ -23,7 +23,7 @@ class ArrayTable(Table):
         for name, array in arrays.items():
             if array.dtype.kind not in "fiubMm" or not array.ndim or not array.size:
                 skipped.append(f"{name!r} does not hold a series of real numbers.")
-            elif array[0].size > _WIDEST or (len(array) < 20 < array[0].size):
+            elif array[0].size > _WIDEST or max(array.shape) > max(len(array), 20):
                 skipped.append(f"{name or 'The array'} has shape {array.shape}; time must be its first axis.")
             else:
                 groups[name] = len(names) + np.arange(array[0].size).reshape(array.shape[1:])
