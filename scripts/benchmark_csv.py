@@ -28,8 +28,10 @@ pyarrow.csv.write_csv(pa.table({"t": np.arange(rows) / 100, "z": z.round(6), "u"
 READ = """
 import sys, time, pyarrow.csv
 start = time.perf_counter()
+sum(map(len, pyarrow.csv.open_csv(sys.argv[1])))
+middle = time.perf_counter()
 pyarrow.csv.read_csv(sys.argv[1])
-print(time.perf_counter() - start)
+print(min(middle - start, time.perf_counter() - middle))
 """
 
 
@@ -65,7 +67,7 @@ def main() -> None:
             size = logs[rows].stat().st_size / 1e6
             print(f"kdd-fast identify, {rows:>11,} rows ({size:4.0f} MB): {seconds:5.2f} s, peak {megabytes:.0f} MB")
     reader, start_up, whole = min(reads), best[START_UP_ROWS][0], best[options.rows][0]
-    print(f"pyarrow.csv.read_csv alone, on {os.cpu_count()} cores: {reader:.2f} s")
+    print(f"pyarrow.csv alone (the faster of open_csv and read_csv), on {os.cpu_count()} cores: {reader:.2f} s")
     print(f"whole / (reader + start-up) = {whole / (reader + start_up):.2f}")
     print(f"(whole - start-up) / reader = {(whole - start_up) / reader:.2f}")
 

@@ -130,6 +130,7 @@ def test_placeholders_and_absent_sigmas_are_counted(tmp_path):
         (WALK + "[nois]\ncov = 1", "Did you mean 'noise'"),
         (WALK + "F = 1", "F belongs under [model]"),
         (WALK + "sigma = 1\n" + NOISE, "stated twice"),
+        (WALK + NOISE + "mean = [[1], [1, 2]]", "equally long lists"),
         (WALK + "sigma = .5", "line 5"),
         (WALK + "sigma = true", "finite number or a column's name"),
         (WALK + 'sigma = "x"', "column 'x': A sigma cannot be negative"),

@@ -106,7 +106,7 @@ def _file_options(section: Section) -> FileOptions:
     return FileOptions(
         delimiter=delimiter,
         decimal=section.choice("decimal", (".", ",")),
-        header=0 if section.values.get("header") is False else section.whole("header", 0),
+        header=0 if section.values.get("header") is False else section.whole("header", 1),
         day_first=section.flag("day_first"),
         missing=tuple(missing),
         every=section.whole("every", 1) or 1,

@@ -11,8 +11,12 @@ def is_real(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def all_real(value: Any) -> bool:
-    return all(map(all_real, value)) if isinstance(value, list) else is_real(value)
+def _shape(value: Any) -> tuple[int, ...] | None:
+    """Return the shape of a number or of evenly nested lists of numbers, or None for anything else."""
+    if not isinstance(value, list):
+        return () if is_real(value) else None
+    shapes = set(map(_shape, value))
+    return (len(value), *inner) if len(shapes) == 1 and (inner := shapes.pop()) is not None else None
 
 
 class Section:
@@ -57,8 +61,8 @@ class Section:
 
     def numbers(self, key: str) -> Any:
         """Return a number, or lists of numbers to any depth."""
-        if not all_real(self.values.get(key)):
-            raise self.wrong(key, "a number or a list of numbers")
+        if _shape(self.values.get(key)) is None:
+            raise self.wrong(key, "a number, a list of numbers, or a list of equally long lists")
         return self.values[key]
 
     def choice(self, key: str, choices: Iterable[str]) -> str | None:
