@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from ._accumulator import Accumulator as Accumulator
+    from ._batch.many import identify_many as identify_many
     from ._density.base import Density as Density
     from ._density.grid import GridDensity as GridDensity
     from ._density.mixture import MixtureDensity as MixtureDensity
@@ -66,6 +67,7 @@ _HOMES = {
     "estimate_moments": "_moments.estimate",
     "estimate_noise": "_moments.estimate",
     "identify": "_identify",
+    "identify_many": "_batch.many",
     "load": "_output.saved",
     "random_walk": "_kinematics",
     "simulate": "_simulate",

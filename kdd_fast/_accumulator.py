@@ -7,20 +7,29 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _checkpoint
-from ._arrays import BETWEEN_STEPS, NAMES, Arrays, arrays_of, inputs_of, measurements_of, model_arrays, sliced
+from ._arrays import (
+    BETWEEN_STEPS,
+    NAMES,
+    Arrays,
+    arrays_of,
+    empty_arrays,
+    inputs_of,
+    measurements_of,
+    model_arrays,
+    require_model,
+    sliced,
+)
 from ._checks import whole_number
 from ._core import threads as thread_pool
 from ._estimate import Estimate, announce
 from ._estimators.fit import Criterion, Options, Support
 from ._grid import Grid
-from ._log import Log
 from ._model import LinearModel
 from ._noise.resolve import Noise, resolve
 from ._output.atomic import FilePath
 from ._pipeline import GridChoice, Plan, check_method, estimate
 from ._stream import Settings, Stream
 from ._summary.summary import MAX_MEMORY
-from ._window import MAX_WINDOW
 
 
 def _sizes(model: LinearModel) -> tuple[int, ...]:
@@ -51,16 +60,11 @@ class Accumulator:
         threads: int | None = None,
         max_memory: int = MAX_MEMORY,
     ) -> None:
-        empty = measurements_of(model, np.empty((0, getattr(model, "n_z", 1))))
-        law, self._covs = resolve(noise, model.n_z)
+        law, self._covs = resolve(noise, require_model(model).n_z)
         self._model, self._threads = model, threads
-        log = Log([empty, np.zeros((1, model.n_u, 1)), *model_arrays(model), self._covs], law, components, True)
-        options = Options.checked(log.ndim, None, None, None, None, support)
-        check_method(method, options, log.ndim, log.form)
-        longest = log.with_window(window).window if window else log.window if log.form.terms is None else MAX_WINDOW
-        settings = Settings(
-            law, _sizes(model), log.components, Plan(method, options, grid, window, max_memory), longest
-        )
+        d = model.n_w if components is None else np.size(components)
+        plan = Plan(method, Options.checked(d, None, None, None, None, support), grid, window, max_memory)
+        settings = Settings.of(empty_arrays(model, self._covs), law, components, plan)
         self._stream = Stream(settings, whole_number("start", start, 0), int(start))
 
     def __repr__(self) -> str:
@@ -176,8 +180,7 @@ class Accumulator:
     @classmethod
     def load(cls, path: FilePath, model: LinearModel, noise: Noise, *, threads: int | None = None) -> "Accumulator":
         """Return a saved accumulator, to go on with the same model and noise."""
-        measurements_of(model, np.empty((0, getattr(model, "n_z", 1))))
-        stream = _checkpoint.load(path, resolve(noise, model.n_z)[0], _sizes(model))
+        stream = _checkpoint.load(path, resolve(noise, require_model(model).n_z)[0], _sizes(model))
         self = cls(
             model, noise, method=stream.settings.plan.method, components=stream.settings.components, threads=threads
         )

@@ -48,10 +48,9 @@ def model_arrays(model: LinearModel) -> Arrays:
     return [model.F, G, model.H, gain]
 
 
-def arrays_of(z: NDArray[Any], u: NDArray[Any], matrices: Arrays, covs: NDArray[Any], first_step: int = 0) -> Arrays:
-    """Return a log's arrays, having checked their lengths against z's."""
-    arrays, steps = [z, u, *matrices, covs], len(z)
-    for name, array in zip(NAMES, arrays, strict=True):
+def check_lengths(arrays: Arrays, steps: int) -> None:
+    """Raise unless each of the arrays after z is constant or has the log's length."""
+    for name, array in zip(NAMES[1:], arrays, strict=True):
         between = name in BETWEEN_STEPS
         if len(array) not in (1, steps, steps - between):
             allowed = f"{steps:,} or {steps - 1:,}" if between else f"{steps:,}"
@@ -59,15 +58,31 @@ def arrays_of(z: NDArray[Any], u: NDArray[Any], matrices: Arrays, covs: NDArray[
                 f"{name} is given for {len(array):,} steps, but the log has {steps:,}. Per step it needs "
                 f"{allowed} rows, with time as the first axis; a constant matrix needs two axes."
             )
-        if len(array) and array[-1].size and np.isinf(array[-1]).any():  # the last row may enter no residue
+
+
+def arrays_of(z: NDArray[Any], u: NDArray[Any], matrices: Arrays, covs: NDArray[Any], first_step: int = 0) -> Arrays:
+    """Return a log's arrays, having checked their lengths against z's."""
+    arrays = [z, u, *matrices, covs]
+    check_lengths(arrays[1:], len(z))
+    for name, array in zip(NAMES, arrays, strict=True):
+        if len(array) > (name not in ("z", "u")) and array.size and np.isinf(array[-1]).any():  # may enter no residue
             raise ValueError(f"{name} is infinite at step {first_step + len(array) - 1:,}.")
     return arrays
 
 
-def measurements_of(model: LinearModel, z: ArrayLike) -> NDArray[Any]:
+def empty_arrays(model: LinearModel, covs: NDArray[Any]) -> Arrays:
+    """Return the arrays of a log without rows, which is enough to tell the form of its residues."""
+    return [np.empty((0, model.n_z, 1)), np.zeros((1, model.n_u, 1)), *model_arrays(model), covs]
+
+
+def require_model(model: LinearModel) -> LinearModel:
     if not isinstance(model, LinearModel):
         raise ValueError(f"model must be a kdd.LinearModel, not {type(model).__name__}.")
-    return columns("z", z, model.n_z, f"H has {model.n_z} row(s)")
+    return model
+
+
+def measurements_of(model: LinearModel, z: ArrayLike) -> NDArray[Any]:
+    return columns("z", z, require_model(model).n_z, f"H has {model.n_z} row(s)")
 
 
 def sliced(arrays: Arrays, start: int, stop: int | None) -> Arrays:

@@ -78,7 +78,7 @@ def _visible(summary: Summary, mdm: Mdm) -> Diagnostic:
 
 
 def _singular(mdm: Mdm) -> Diagnostic:
-    cov = mdm.in_units(mdm.of_one_term(mdm.positive_cov(mdm.grid)))
+    cov = mdm.grid._in_units(mdm.of_one_term(mdm.positive_cov(mdm.grid)))
     scale = np.sqrt(np.abs(np.diag(cov)))
     least = float(np.linalg.eigvalsh(cov / scale / scale[:, None])[0])
     figure = f"the least eigenvalue of its correlation matrix is {least:.2g}"

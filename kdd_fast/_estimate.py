@@ -52,6 +52,7 @@ class Estimate:
         tuning: The curve behind that choice, or None if nothing was tuned.
         mean, cov: The MDM estimates, `(n,)` and `(n, n)`. They are unbiased, so `cov` need not be positive
             definite; `density.cov()` always is.
+        components: The indices of w that the axes stand for.
         n_residues: The number of residues that could be computed.
         dropped: The number that could not, by cause.
         resolution: Along each axis, the width of the finest detail that this much data can show.
@@ -66,6 +67,7 @@ class Estimate:
     tuning: Tuning | None
     mean: Floats
     cov: Floats
+    components: tuple[int, ...]
     n_residues: int
     dropped: dict[str, int]
     resolution: Floats
@@ -130,7 +132,7 @@ class Estimate:
         moments = data.central_moments(0, baselines.moments_needed(family, fixed))
         if isinstance(family, int | np.integer):
             return baselines.match_gaussian_sum(
-                *moments, int(family), data.mdm.in_units(data.mdm.residue_cov)[0, 0], data.mdm.count
+                *moments, int(family), data.mdm.grid._in_units(data.mdm.residue_cov)[0, 0], data.mdm.count
             )
         return baselines.match_family(*moments, family, fixed)
 

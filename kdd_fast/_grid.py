@@ -1,8 +1,8 @@
 """The even grid that residues are counted on and densities are given on."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from math import prod
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +23,11 @@ class Grid:
     upper: Floats
     shape: tuple[int, ...]
     basis: Floats
+    if TYPE_CHECKING:  # derived in `_set`
+        _step: Floats
+        _matrix: Floats
+        _inverse: Floats
+        _origin: Floats
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike, shape: ArrayLike, basis: ArrayLike | None = None) -> None:
         low, high = np.atleast_1d(finite("lower", lower)), np.atleast_1d(finite("upper", upper))
@@ -35,7 +40,14 @@ class Grid:
         axes = np.eye(low.size) if basis is None else finite("basis", basis)
         if axes.shape != (low.size, low.size) or (basis is not None and np.linalg.slogdet(axes)[0] == 0):
             raise ValueError(f"basis must be an invertible {low.size} x {low.size} matrix, not {axes.tolist()}.")
-        vars(self).update(lower=low, upper=high, shape=cells, basis=axes)
+        self._set(low, high, cells, axes)
+
+    @classmethod
+    def _of(cls, lower: Floats, upper: Floats, shape: tuple[int, ...], basis: Floats | None) -> "Grid":
+        """Take values that are known to be valid, as they are."""
+        grid = cls.__new__(cls)
+        grid._set(lower, upper, shape, np.eye(len(shape)) if basis is None else basis)
+        return grid
 
     def __eq__(self, other: object) -> bool:
         fields = ("lower", "upper", "shape", "basis")
@@ -65,21 +77,12 @@ class Grid:
     def _size(self) -> int:
         return prod(self.shape)
 
-    @cached_property
-    def _step(self) -> Floats:
-        return (self.upper - self.lower) / self.shape
-
-    @cached_property
-    def _matrix(self) -> Floats:
-        return self.basis * self._step
-
-    @cached_property
-    def _inverse(self) -> Floats:
-        return 1.0 / self._matrix if self.ndim == 1 else np.linalg.inv(self.basis) / self._step[:, None]
-
-    @cached_property
-    def _origin(self) -> Floats:
-        return self.basis @ self.lower
+    def _set(self, lower: Floats, upper: Floats, shape: tuple[int, ...], basis: Floats) -> None:
+        step = (upper - lower) / np.array(shape, float)
+        matrix = basis * step
+        inverse = 1.0 / matrix if len(shape) == 1 else np.linalg.inv(basis) / step[:, None]
+        vars(self).update(lower=lower, upper=upper, shape=shape, basis=basis)
+        vars(self).update(_step=step, _matrix=matrix, _inverse=inverse, _origin=basis.dot(lower))
 
     @property
     def _sheared(self) -> bool:
@@ -89,7 +92,11 @@ class Grid:
         return (points - self._origin) @ self._inverse.T
 
     def _to_points(self, cells: Floats) -> Floats:
-        return cells @ self._matrix.T + self._origin
+        return cells.dot(self._matrix.T) + self._origin
+
+    def _in_units(self, cov: Floats) -> Floats:
+        """Return a covariance, given in cells, in the user's units."""
+        return self._matrix.dot(cov).dot(self._matrix.T)
 
     def _window(self, start: ArrayLike, stop: ArrayLike, shape: ArrayLike) -> "Grid":
         """Return the grid of `shape` cells from `start` to `stop`, which are in this one's cells."""

@@ -1,7 +1,12 @@
 """The façade: one call from a log to an estimate."""
 
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
 from numpy.typing import ArrayLike
 
+from ._arrays import require_model
 from ._core import threads as thread_pool
 from ._estimate import Estimate, announce
 from ._estimators.fit import Criterion, Options, Support
@@ -12,9 +17,9 @@ from ._pipeline import GridChoice, Plan
 from ._summary.summary import MAX_MEMORY
 
 
-def _run(log: Log, plan: Plan, threads: int | None) -> Estimate:
+def _run(job: Callable[[], Estimate], threads: int | None) -> Estimate:
     with thread_pool.limit(threads):
-        result = plan.run(log)
+        result = job()
     announce(result.warnings, depth=2)
     return result
 
@@ -41,7 +46,8 @@ def identify(
 
     Args:
         model: The known matrices.
-        z: The measurements, `(T, n_z)` or `(T,)`. NaN marks a missing value.
+        z: The measurements, `(T, n_z)` or `(T,)`. NaN marks a missing value. A Dask array is
+            summarised chunk by chunk where it lies.
         noise: The measurement noise: `Gaussian`, `GaussianMixture`, `Empirical`, a SciPy distribution for
             every sensor, or a list with one of these per sensor.
         u: The inputs, `(T, n_u)` or `(T,)`, with or without the last row; or one constant row.
@@ -63,9 +69,13 @@ def identify(
     Raises:
         ValueError: The input is wrong; the message says how and where.
     """
-    log = Log.of_model(model, z, noise, u, components, weighted=method != "paper")
-    options = Options.checked(log.ndim, bandwidth, eps, kernel, criterion, support)
-    return _run(log, Plan(method, options, grid, window, max_memory), threads)
+    d = require_model(model).n_w if components is None else np.size(components)
+    plan = Plan(method, Options.checked(d, bandwidth, eps, kernel, criterion, support), grid, window, max_memory)
+    if hasattr(z, "dask") and hasattr(z, "to_delayed") and hasattr(z, "chunks"):
+        from ._batch.cluster import identify_array
+
+        return _run(partial(identify_array, model, z, noise, u, components, plan), threads)
+    return _run(partial(plan.run, Log.of_model(model, z, noise, u, components, plan.weighted)), threads)
 
 
 def deconvolve(
@@ -89,4 +99,4 @@ def deconvolve(
     """
     log = Log.of_samples(samples, noise, components)
     options = Options.checked(log.ndim, bandwidth, eps, kernel, criterion, support)
-    return _run(log, Plan(method, options, grid, None, max_memory), threads)
+    return _run(partial(Plan(method, options, grid, None, max_memory).run, log), threads)

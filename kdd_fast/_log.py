@@ -27,7 +27,7 @@ class Residues:
     values: Floats  # (m, d)
     covs: Floats  # (m, d, d) of the sensor noise in them
     taps: Floats  # (m, L, d, n_z)
-    status: Ints
+    status: NDArray[np.uint8]
 
     def where(self, keep: NDArray[np.bool_]) -> "Residues":
         return self if keep.all() else Residues(*(array[keep] for array in vars(self).values()))
@@ -142,7 +142,7 @@ class Log:
         steps, m, d = self._windows(indices), len(indices), self.ndim
         rows = as_rows([a if len(a) == 1 else take(a, steps) for a in self.arrays], self._kind)
         out = Residues(
-            np.empty((m, d)), np.empty((m, d, d)), np.empty((m, self.window, d, self.n_z)), np.empty(m, np.int64)
+            np.empty((m, d)), np.empty((m, d, d)), np.empty((m, self.window, d, self.n_z)), np.empty(m, np.uint8)
         )
         emit(rows, recipe, self.window, out.values, out.covs, out.taps, out.status)
         if m and out.status.max() == FAULT:
@@ -161,7 +161,7 @@ class Log:
         recipe, d = self.recipe(), self.ndim
         for start in range(0, self.n_residues, _STRETCH):
             m = min(_STRETCH, self.n_residues - start)
-            values, covs, status = np.empty((m, d)), np.empty((m, d, d)), np.empty(m, np.int64)
+            values, covs, status = np.empty((m, d)), np.empty((0, d, d)), np.empty(m, np.uint8)
             emit(self.rows(start, start + m), recipe, 1, values, covs, np.empty((m, 0, d, 0)), status)
             if status.max() == FAULT:
                 self.explain_fault(start + int(status.argmax()))

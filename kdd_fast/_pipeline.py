@@ -3,8 +3,9 @@
 from dataclasses import dataclass, replace
 
 from ._checks import one_of
+from ._core.jit import Floats
 from ._core.residues import MISSING, NO_INPUT, UNDETERMINED, USED
-from ._diagnostics import check_fit, diagnose, misfit
+from ._diagnostics import Diagnostic, check_fit, diagnose, misfit
 from ._estimate import Estimate
 from ._estimators import kdd, likelihood, mixture_residues, paper
 from ._estimators.fit import Fit, Options
@@ -15,6 +16,7 @@ from ._log import Log
 from ._summary.binned import Binned
 from ._summary.frame import MAX_GRID_DIMENSIONS, MIN_RESIDUES, Frame, choose_frame, sufficient_window
 from ._summary.mdm import Mdm
+from ._summary.scan import scan
 from ._summary.summary import MAX_MEMORY, Summary
 from ._window import Window
 
@@ -83,7 +85,7 @@ class Plan:
 
     def summarise(self, log: Log) -> Summary:
         log, summary = self.start(log)
-        summary.scan(log)
+        scan(summary, log)
         return summary
 
     def run(self, log: Log) -> Estimate:
@@ -125,12 +127,19 @@ def estimate(summary: Summary, method: str, options: Options) -> Estimate:
         fit.parameters.update(weights=weights, reason=f"{why}, only a Gaussian mixture can be fitted.")
     if mdm.terms is not None:
         fit.parameters["window"] = summary.window
-    binned = data if isinstance(data, Binned) else None
-    diagnostics = diagnose(summary, mdm, binned)
     if isinstance(data, Sample):
-        diagnostics["fit"] = check_fit(data.misfit(fit.density), min(len(data.values), data.CHECKED) / 2)
-    elif fit.masses is not None:
-        diagnostics["fit"] = check_fit(misfit(data, fit.masses), data.sizes.sum() / data.dependence)
+        fits = check_fit(data.misfit(fit.density), min(len(data.values), data.CHECKED) / 2)
+    else:
+        assert fit.masses is not None
+        fits = check_fit(misfit(data, fit.masses), data.sizes.sum() / data.dependence)
+    return assemble(summary, method, data, mdm, fit, fits, data.resolution())
+
+
+def assemble(
+    summary: Summary, method: str, data: Binned | Sample, mdm: Mdm, fit: Fit, fits: Diagnostic, resolution: Floats
+) -> Estimate:
+    binned = data if isinstance(data, Binned) else None
+    diagnostics = diagnose(summary, mdm, binned) | {"fit": fits}
     warnings = [check.message for check in diagnostics.values() if not check.passed] + [
         *summary.form.warnings,
         *fit.warnings,
@@ -148,9 +157,10 @@ def estimate(summary: Summary, method: str, options: Options) -> Estimate:
         tuning=fit.tuning,
         mean=mdm.mean,
         cov=mdm.cov,
+        components=summary.components,
         n_residues=statuses[USED],
         dropped={cause: statuses[status] for cause, status in _CAUSES.items()},
-        resolution=data.resolution(),
+        resolution=resolution,
         grid=binned.grid if binned else None,
         diagnostics=diagnostics,
         warnings=warnings,

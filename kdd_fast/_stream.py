@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._arrays import Arrays, sliced
 from ._core.residues import MISSING
@@ -10,9 +11,11 @@ from ._core.tally import WHITE_LAGS
 from ._faults import TooLittleDataError
 from ._log import Log
 from ._noise.law import Law
-from ._pipeline import Plan
+from ._pipeline import Plan, check_method
 from ._summary.merge import copied, merged
+from ._summary.scan import scan
 from ._summary.summary import Summary
+from ._window import MAX_WINDOW
 
 PILOT_ROWS = 2**16  # held back until the grid is chosen
 _BATCH_ROWS = 2**13
@@ -40,6 +43,14 @@ class Settings:
     components: tuple[int, ...]
     plan: Plan
     longest: int  # window that the plan may come to
+
+    @classmethod
+    def of(cls, empty: Arrays, law: Law, components: ArrayLike | None, plan: Plan) -> "Settings":
+        log = Log(empty, law, components, plan.weighted)
+        check_method(plan.method, plan.options, log.ndim, log.form)
+        longest = log.window if log.form.terms is None else MAX_WINDOW
+        longest = longest if plan.window is None else log.with_window(plan.window).window
+        return cls(law, (empty[2].shape[1], log.n_z, empty[1].shape[1], log.n_w), log.components, plan, longest)
 
     def log(self, arrays: Arrays, first_step: int, window: int | None = None) -> Log:
         log = Log(arrays, self.law, self.components, self.plan.weighted)
@@ -149,7 +160,7 @@ class Stream:
         log = self.settings.log(rows, first - len(self.partings), summary.window)
         if not log.form.matches(summary.form):
             raise ValueError("With fewer sensors than states, every chunk needs the same constant F, H and noise_gain.")
-        summary.scan(log, first, max(counted - summary.window + 1, 0))
+        scan(summary, log, first, max(counted - summary.window + 1, 0))
         kept = min(size, self.settings.context)
         held = [joined([sliced(rows, size - kept, None)])]
         return replace(self, summary=summary, held=held, held_rows=kept, counted=kept, end=first + size)

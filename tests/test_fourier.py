@@ -9,7 +9,6 @@ from scipy import integrate, stats
 import kdd_fast as kdd
 from kdd_fast import _examples
 from kdd_fast._core import fft, spectral
-from kdd_fast._core.jit import frozen
 from kdd_fast._estimators.spectrum import kernel_transform
 
 
@@ -47,7 +46,7 @@ def test_projection_matches_sorting(offset):
 
 def test_filter_scores_match_numpy():
     gain, base, penalty, seen, power, noise, copies = arrays = np.random.default_rng(0).random((7, 50))
-    strengths = frozen([2.0, 0.1])
+    strengths = np.array([2.0, 0.1])
     h = gain / (base + strengths[:, None] * penalty)
     g = h * seen
     expected = np.array([((1 - g) ** 2 - 1) * power, g, g * noise, g * h, g * h * power]) @ copies

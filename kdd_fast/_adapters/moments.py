@@ -18,10 +18,11 @@ def gain_of(estimate: Estimate, model: LinearModel) -> Floats:
     """Return the noise gain, `(T or 1, n_x, n_w)`, of a model that this estimate suits."""
     if not isinstance(model, LinearModel):
         raise ValueError(f"model must be the LinearModel that was identified, not {type(model).__name__}.")
-    if estimate.density.ndim != model.n_w:
+    if estimate.components != tuple(range(model.n_w)):
         raise ValueError(
-            f"The model's process noise has {model.n_w} component(s), but the estimate has {estimate.density.ndim}. "
-            "Give the model that was identified, with its noise_gain, and identify without components=."
+            f"The model's process noise has {model.n_w} component(s), but the estimate is of "
+            f"{list(estimate.components)}. Give the model that was identified, with its noise_gain, and identify "
+            "without components=."
         )
     return np.eye(model.n_x)[None] if model.noise_gain is None else finite("noise_gain", model.noise_gain)
 

@@ -3,7 +3,6 @@
 import os
 import threading
 from collections import OrderedDict
-from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from importlib.util import find_spec
 from math import prod
@@ -97,13 +96,8 @@ def _transform(source: Any, shape: tuple[int, ...], forward: bool) -> Any:
         _execute(sources[part], targets[part], (len(sources[part]), *shape), ndim, forward)
 
     # Whole transforms are shared out: FFTW's own threads change the last bits and hang after a fork.
-    workers = min(threads.available(), count // 4) if points >= _THREADED_POINTS else 1
-    if workers > 1:
-        with ThreadPoolExecutor(workers) as pool:
-            list(pool.map(run, range(0, count, batch)))
-    else:
-        for start in range(0, count, batch):
-            run(start)
+    with threads.limit(None if points >= _THREADED_POINTS and count >= 8 else 1):
+        threads.run_each(run, [(start,) for start in range(0, count, batch)])
     return target
 
 

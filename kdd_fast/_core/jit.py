@@ -27,7 +27,8 @@ INNER = {"fastmath": _FASTMATH, "error_model": "numpy", "_nrt": False}
 
 def frozen(array: Any, dtype: Any = np.float64) -> NDArray[Any]:
     """Return a read-only C-ordered view, or copy, so that every input meets one compiled signature."""
-    view = np.require(np.asarray(array), dtype, ["C", "A"]).view()
+    view = np.asarray(array, dtype, order="C")
+    view = view.view() if view.flags.aligned else view.copy()
     view.flags.writeable = False
     return view
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import overload
+from numpy.typing import NDArray
 
 from .jit import INNER, Flag, Floats, Int, Ints, flat, inner, kernel, out_of_line
 from .tiles import ADD, NEXT, NOW, SET, TRANSPOSED, fill, left_inverse, load, multiply
@@ -396,20 +397,27 @@ def _compile_one_branch(rows: Any, recipe: Any, tile: Any, start: Any, n: Any, k
 
 
 @kernel
-def emit(rows: Rows, recipe: Recipe, stride: int, y: Floats, cov: Floats, taps: Floats, status: Ints) -> None:
-    """Write out every `stride`-th residue, with its noise covariance, its taps and its status."""
+def emit(
+    rows: Rows, recipe: Recipe, stride: int, y: Floats, cov: Floats, taps: Floats, status: NDArray[np.uint8]
+) -> None:
+    """Write out every `stride`-th residue, with its noise covariance, its taps and its status.
+
+    `cov` and `taps` may be empty.
+    """
     count, d = y.shape
     batch = max(1024 // stride, 1)
     tile = new_tile(rows, recipe, min(batch, count) * stride)
     for first in range(0, count, batch):
         m = min(batch, count - first)
         clean = compute(rows, recipe, tile, first * stride, (m - 1) * stride + 1, taps.size > 0)
+        statuses, values = status[first:], y[first:]
         for t in range(m):
-            status[first + t] = USED if clean else tile.status[t * stride]
+            statuses[t] = USED if clean else tile.status[np.uint64(t * stride)]
         for i in range(d):
+            row = tile.y[i, 0]
             for t in range(m):
-                y[first + t, i] = tile.y[i, 0, t * stride]
-            for k in range(d):
+                values[t, i] = row[np.uint64(t * stride)]
+            for k in range(d if cov.size else 0):
                 for t in range(m):
                     cov[first + t, i, k] = tile.cov[i, k, t * stride]
             for j in range(taps.shape[1]):

@@ -233,7 +233,7 @@ def _bin(counts: Cells, layout: Layout, cell: Cells, label: Labels, number: int,
     """Count the residues. `plain` says that all have the first one's label, and it has no flag."""
     out_of_line()
     shift, folds, slot = _block_shift(number), counts.shape[1], layout.slots[label[0] & LEVEL_BITS]
-    if plain and slot >= 0 and shift >= 6 and not layout.shuffle:
+    if plain and slot >= 0 and not layout.shuffle:
         t = 0
         while t < n:
             length = min(n - t, (1 << shift) - ((number + t) & ((1 << shift) - 1)))

@@ -3,7 +3,9 @@
 import os
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral
@@ -44,12 +46,19 @@ def limit(threads: int | None) -> Iterator[None]:
         _limit.reset(token)
 
 
+def _in_dask_task() -> bool:
+    try:
+        return sys.modules["distributed"].get_worker() is not None
+    except (KeyError, AttributeError, ValueError):
+        return False
+
+
 def available() -> int:
     """Return the number of threads that a call may use now."""
     if os.getpid() != _owner:  # GNU OpenMP kills a forked child at its first parallel kernel
         return 1
     most = int(numba.config.NUMBA_NUM_THREADS if _layer() is None else numba.get_num_threads())
-    return min(_limit.get() or most, most)
+    return min(_limit.get() or (1 if _in_dask_task() else most), most)  # Dask fills the cores itself
 
 
 def launch(serial: Callable[..., Any], parallel: Callable[..., Any], workers: int, *args: Any) -> None:
@@ -72,3 +81,30 @@ def launch(serial: Callable[..., Any], parallel: Callable[..., Any], workers: in
             _launching.release()
     for worker in range(workers):
         serial(worker, workers, *args)
+
+
+def run_each(function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
+    """Return `function(*args)` for each call, shared among Python threads that each count as one.
+
+    That pays where the function spends its time in kernels, which release the GIL.
+    """
+    workers = min(available(), len(calls))
+    if workers <= 1:
+        return [function(*args) for args in calls]
+    results: list[Any] = [None] * len(calls)
+    waiting = iter(list(enumerate(calls)))  # a list's iterator hands each item to one thread only
+
+    def work() -> None:
+        try:
+            with limit(1):
+                for index, args in waiting:
+                    results[index] = function(*args)
+        finally:
+            deque(waiting, maxlen=0)  # after an error or an interrupt, the others stop too
+
+    with ThreadPoolExecutor(workers - 1) as pool:
+        helpers = [pool.submit(work) for _ in range(workers - 1)]
+        work()
+        for helper in helpers:
+            helper.result()
+    return results

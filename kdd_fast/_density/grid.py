@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import finite
+from .._core import fft
 from .._core.jit import Complexes, Floats, frozen
 from .._grid import Grid, bin_linearly
 from .._noise.law import moments_of_sum
 from .base import Density
 
 _CF_TERMS = 2**21  # held at a time
-_MARGINAL_POINTS = 2**22  # that stand for the cells when a sheared grid is projected
 
 
 class GridDensity(Density):
@@ -65,7 +65,7 @@ class GridDensity(Density):
             cov[i, i] += self._summed_to(i) @ offset**2
             for j in range(i):
                 cov[i, j] = cov[j, i] = offsets[j] @ self._summed_to(j, i) @ offset
-        return self._grid._matrix @ cov @ self._grid._matrix.T
+        return self._grid._in_units(cov)
 
     def _pdf(self, points: Floats) -> Floats:
         with np.errstate(invalid="ignore", over="ignore"):
@@ -91,20 +91,22 @@ class GridDensity(Density):
         return self._projected(axes)
 
     def _projected(self, axes: list[int]) -> "GridDensity":
-        """Return a marginal of a sheared grid, by spreading points within each cell over a new grid."""
+        """Return a marginal of a sheared grid: the cells' centres on a new grid, convolved with a cell's shadow."""
         occupied = np.argwhere(self._masses > 0)
-        parts = int(np.clip((_MARGINAL_POINTS / len(occupied)) ** (1 / self.ndim), 2, 8))
-        within = (np.array(list(np.ndindex((parts,) * self.ndim))) + 0.5) / parts
         lower = np.linalg.cholesky(self.cov()[np.ix_(axes, axes)])
         basis = lower / np.diag(lower)
-        points = (
-            self._grid._to_points((occupied[:, None] + within).reshape(-1, self.ndim))[:, axes] @ np.linalg.inv(basis).T
-        )
-        size = max(self._grid.shape) * (4 if len(axes) == 1 else 2)
-        margin = 2 * np.ptp(points, axis=0) / size
+        edges = np.linalg.solve(basis, self._grid._matrix[axes])  # of a cell, as columns
+        points = (occupied + 0.5) @ edges.T + np.linalg.solve(basis, self._grid._origin[axes])
+        size = max(self._grid.shape) * (8 if len(axes) == 1 else 3)
+        margin = np.abs(edges).sum(axis=1) + 2 * np.ptp(points, axis=0) / size
         target = Grid(points.min(axis=0) - margin, points.max(axis=0) + margin, size, basis)
-        weights = np.repeat(self._masses[tuple(occupied.T)] / len(within), len(within))
-        return self._of(target, bin_linearly((points - target.lower) / target._step - 0.5, weights, target.shape))
+        centres = bin_linearly(
+            (points - target.lower) / target._step - 0.5, self._masses[tuple(occupied.T)], target.shape
+        )
+        t = np.stack(np.meshgrid(*fft.frequencies(target.shape), indexing="ij"), axis=-1)
+        shadow = np.sinc(t @ (edges / target._step[:, None]) / (2 * np.pi)).prod(axis=-1)
+        masses = np.maximum(fft.inverse(fft.forward(centres, len(axes)) * shadow, target.shape), 0.0)
+        return self._of(target, masses / masses.sum())
 
     def _cf(self, t: Floats) -> Complexes:
         along = t @ self._grid._matrix

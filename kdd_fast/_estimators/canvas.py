@@ -14,7 +14,7 @@ _CELLS = {1: (4096, 16384), 2: (320, 512), 3: (96, 96)}  # fewest and most per a
 def bounds_in_cells(grid: Grid, support: Floats | None) -> Floats:
     """Return the support as `(d, 2)` in the grid's cells, infinite where it is open or beyond the grid."""
     if support is None:
-        return np.tile([-np.inf, np.inf], (grid.ndim, 1))
+        return np.array([[-np.inf, np.inf]] * grid.ndim)
     if grid._sheared:
         raise ValueError("support= needs a grid without a basis.")
     bounds, size = (support - grid.lower[:, None]) / grid._step[:, None], np.array(grid.shape)

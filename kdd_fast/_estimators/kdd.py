@@ -5,15 +5,16 @@ The estimate is the density p that minimises
     sum_s n_s / n |F_s P - C_s / n_s|^2 + (eps + (t'Bt)^2) |P|^2,    summed over frequencies t.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 
 import numpy as np
 
 from .._core import fft
 from .._core.jit import Complexes, Floats
-from .._core.spectral import project
+from .._core.spectral import filter_scores, project
 from .._density.grid import GridDensity
+from .._grid import Grid
 from .._linalg import size_of
 from .._summary.binned import Binned, quadratic_form
 from .._summary.mdm import Mdm
@@ -21,9 +22,10 @@ from .canvas import bounds_in_cells, cells_within
 from .criteria import Candidates, held_out_scores, name_of
 from .fit import Fit, Options, Tuning
 from .paper import EPSILONS
-from .spectrum import Path, Spectrum
+from .spectrum import Path, Spectrum, copies, squared
 
 _STRENGTHS = np.logspace(-0.5, -16.5, 49)  # B = sqrt(strength) Q
+_WIDTHS = np.sqrt(_STRENGTHS)
 _SWEEPS = {1: 4, 2: 10, 3: 10}
 _STIFFNESS = 10.0  # of the splitting, relative to the least curvature of the objective
 
@@ -74,35 +76,59 @@ def _bandwidths(spectrum: Spectrum, cov: Floats, eps: float) -> Path:
 def held_out(spectrum: Spectrum, cov: Floats, bounds: Floats) -> Refit:
     """Return the estimator with its default tuning, given roughly w's covariance."""
     best = held_out_scores(_bandwidths(spectrum, cov, 0.0).scores(spectrum))[0]
-    return Refit(cov * _STRENGTHS[best] ** 0.5, 0.0, bounds)
+    return Refit(cov * _WIDTHS[best], 0.0, bounds)
+
+
+def _result(grid: Grid, masses: Floats, refit: Refit, tuning: Tuning | None) -> Fit:
+    parameters = {"bandwidth": grid._in_units(refit.bandwidth), "eps": refit.eps}
+    return Fit(GridDensity._of(grid, masses), parameters, tuning, masses, refit)
+
+
+def _tuned(
+    grid: Grid, masses: Floats, cov: Floats, eps: float, bounds: Floats, name: str, best: int, scores: Floats
+) -> Fit:
+    values = _WIDTHS * size_of(grid._in_units(cov))
+    tuning = Tuning(name, "bandwidth", values, scores, float(values[best]))
+    return _result(grid, masses, Refit(cov * _WIDTHS[best], eps, bounds), tuning)
 
 
 def fit(data: Binned, mdm: Mdm, options: Options) -> Fit:
     grid, spectrum, criterion = data.grid, Spectrum.of(data), options.criterion or "heldout"
-    bounds, tune_bandwidth = bounds_in_cells(grid, options.support), options.bandwidth is None
+    bounds = bounds_in_cells(grid, options.support)
+
+    def choose(path: Path) -> tuple[Floats, int, Floats]:
+        def masses(index: int) -> Floats:
+            return solve(spectrum.signal, path.denominator(index), grid.shape, bounds)
+
+        best, scores = Candidates(data, mdm, spectrum, path, masses).choose(criterion)
+        return masses(best), best, scores
+
     if options.bandwidth is None:
-        bandwidth, eps = mdm.positive_cov(grid), options.eps or 0.0
-        path = _bandwidths(spectrum, bandwidth, eps)
-    else:
-        bandwidth = grid._inverse @ options.bandwidth @ grid._inverse.T
-        epsilons = EPSILONS if options.eps is None else np.array([options.eps])
-        ones = np.ones_like(spectrum.seen)
-        path = Path(ones, spectrum.seen + quadratic_form(bandwidth, grid.shape) ** 2, ones, epsilons)
+        cov, eps = mdm.positive_cov(grid), options.eps or 0.0
+        masses, best, scores = choose(_bandwidths(spectrum, cov, eps))
+        return _tuned(grid, masses, cov, eps, bounds, name_of(criterion), best, scores)
+    refit = Refit(grid._inverse @ options.bandwidth @ grid._inverse.T, options.eps or 0.0, bounds)
+    if options.eps is not None:
+        return _result(grid, refit.masses(spectrum), refit, None)
+    ones = np.ones_like(spectrum.seen)
+    masses, best, scores = choose(Path(ones, refit.curvature(spectrum), ones, EPSILONS))
+    tuning = Tuning(name_of(criterion), "eps", EPSILONS.copy(), scores, float(EPSILONS[best]))
+    return _result(grid, masses, replace(refit, eps=tuning.chosen), tuning)
 
-    def masses(index: int) -> Floats:
-        return solve(spectrum.signal, path.denominator(index), grid.shape, bounds)
 
-    index, tuning = 0, None
-    if len(path.strengths) > 1:
-        index, scores = Candidates(data, mdm, spectrum, path, masses).choose(criterion)
-        values = path.strengths.copy()
-        if tune_bandwidth:
-            values = np.sqrt(values) * size_of(grid._matrix @ bandwidth @ grid._matrix.T)
-        tuning = Tuning(
-            name_of(criterion), "bandwidth" if tune_bandwidth else "eps", values, scores, float(values[index])
-        )
-    strength = float(path.strengths[index])
-    refit = Refit(bandwidth * strength**0.5, eps, bounds) if tune_bandwidth else Refit(bandwidth, strength, bounds)
-    density = GridDensity._of(grid, masses(index))
-    parameters = {"bandwidth": grid._matrix @ refit.bandwidth @ grid._matrix.T, "eps": refit.eps}
-    return Fit(density, parameters, tuning, density._masses, refit)
+def fit_stack(stack: Spectrum, covs: list[Floats], grids: list[Grid]) -> tuple[list[Fit], Floats]:
+    """Do what `fit` does by default, for a stack of 1-D spectra. Return the fits, and their masses in one array."""
+    bounds, penalty = (
+        bounds_in_cells(grids[0], None),
+        (np.array(covs)[:, 0] * quadratic_form(np.eye(1), stack.shape)) ** 2,
+    )
+    ones, each = np.ones(stack.seen.shape[1]), copies(stack.shape)
+    power = squared(stack.signal) * (stack.count / stack.seen)
+    rows = zip(stack.seen, penalty, power, stack.fold_noise, strict=True)
+    sums = (filter_scores(ones, seen, own, seen, found, noise, each, _STRENGTHS) for seen, own, found, noise in rows)
+    picks = list(map(held_out_scores, sums))
+    masses = solve(
+        stack.signal, stack.seen + _STRENGTHS[[best for best, _ in picks], None] * penalty, stack.shape, bounds
+    )
+    fits = zip(grids, masses, covs, picks, strict=True)
+    return [_tuned(grid, own, cov, 0.0, bounds, "heldout", *pick) for grid, own, cov, pick in fits], masses

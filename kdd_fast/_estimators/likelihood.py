@@ -13,6 +13,7 @@ from .fit import Fit, Options, Tuning
 from .mixture_grid import GridMixture
 from .stage import Candidate, Stage
 
+_SPLINES_IN_3D = 20_000  # residues, from which they are worth their seconds
 _LEAK = 1e-3  # the most mass that a mixture may have outside the support
 
 
@@ -75,11 +76,9 @@ def auto(data: Binned, mdm: Mdm, options: Options) -> Fit:
     else:  # a spline has many parameters, and cannot win where a few components leave nothing to explain
         mixtures = stage.mixtures(unseen)
         best = max(mixtures, key=lambda candidate: candidate.score)
-        splines = (
-            stage.splines(plain=bounded or best not in mixtures[:3] or mixtures[-1].score > best.score - 10)
-            if seen
-            else []
-        )
+        plain = data.grid.ndim == 2 and (best not in mixtures[:3] or mixtures[-1].score > best.score - 10)
+        enough = data.grid.ndim == 2 or data.total >= _SPLINES_IN_3D
+        splines = stage.splines(plain or bounded) if bounded or (seen and enough) else []
     candidates = splines + [c for c in mixtures if not bounded or _leak(stage, c) < _LEAK]
     return _finish(Blend.of(stage, candidates, with_pilot=True), options, {})
 

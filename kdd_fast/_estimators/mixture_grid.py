@@ -151,8 +151,20 @@ class ProductMixture(FieldMixture):
         return np.vstack([values.prod(axis=0), *slopes])
 
 
-def search(single: GridMixture, counts: Counts, points: Floats, masses: Floats, rival: Solution | None) -> list[Trial]:
-    """Fit mixtures of growing size. Each trial's state is its model and solution."""
+def search(
+    single: GridMixture,
+    counts: Counts,
+    points: Floats,
+    masses: Floats,
+    rival: Solution | None,
+    first: Parts | None = None,
+    final: bool = False,
+) -> list[Trial]:
+    """Fit mixtures of growing size, from `first` or one component; if `final`, that size only.
+
+    Each trial's state is its model and solution.
+    """
+    tolerance = 0.02 if first is None else 0.3
 
     def improve(start: Parts | Trial, steps: int | None) -> Trial:
         if isinstance(start, Trial):
@@ -160,7 +172,7 @@ def search(single: GridMixture, counts: Counts, points: Floats, masses: Floats, 
         else:
             model = replace(single, size=len(start.weights))
             theta = model.theta(start)
-        solution = maximise(model, counts, theta, steps=steps or 60)
+        solution = maximise(model, counts, theta, steps=steps or 60, tolerance=tolerance)
         score = solution.score - _COMPONENT_COST * (model.size - 1)
         return Trial(model.parts(solution.theta), solution.objective, score, (model, solution))
 
@@ -170,6 +182,8 @@ def search(single: GridMixture, counts: Counts, points: Floats, masses: Floats, 
         gap = np.inf if rival is None else rival.log_likelihood - own.log_likelihood
         return rival is not None and gap > 0 and own.score + gap < rival.score - 12
 
+    if first is not None:
+        return grow(first, improve, points, masses, lambda trial: final or hopeless(trial), patience=1)
     mean = masses @ points
     cov = np.einsum("m,ma,mb->ab", masses, points - mean, points - mean) + single.floor
     return grow(Parts(np.ones(1), mean[None], cov[None]), improve, points, masses, hopeless)

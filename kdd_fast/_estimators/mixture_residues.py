@@ -14,6 +14,7 @@ from .._density.mixture import MixtureDensity
 from .._linalg import root, symmetric_power
 from .._noise.law import Law, Steps, congruent
 from .._noise.mixture import MixtureLaw
+from .._summary.binned import Binned
 from .._summary.mdm import Mdm, remove_noise
 from .._summary.summary import Summary
 from .fit import Fit, Tuning
@@ -23,6 +24,7 @@ MAX_DIMENSIONS = 12
 FOLDS = 16
 _BLOCKS = 32
 _SEARCHED = 2**15  # residues on which the mixture's size is chosen
+_SKETCHED = 2**13  # residues that start a fit to the counts
 _NOISE_BYTES = 2**27  # for each residue's own noise terms
 _STAND_IN = 3  # components of the mixture that stands in for other sensor noise
 
@@ -159,6 +161,36 @@ def _search(sample: Sample) -> list[Trial]:
     d, sketch = sample.values.shape[1], sample.values[_spread(np.arange(len(sample.values)), 4096)]
     first = Parts(np.ones(1), np.zeros((1, d)), symmetric_power(np.eye(d) - sample.noise_cov(), 1.0, 0.01)[None])
     return grow(first, partial(_climb, sample), sketch, np.full(len(sketch), 1 / len(sketch)))
+
+
+def rough_mixture(data: Binned) -> tuple[MixtureDensity, bool]:
+    """Return a mixture in the data's cells, and whether all the residues went into it.
+
+    It is a quick start for a fit to the counts, which takes each stratum's noise as one Gaussian.
+    """
+    rng, d, (stratum, *cells) = np.random.default_rng(0), data.grid.ndim, data.pooled.nonzero()
+    counts = data.pooled[data.pooled > 0]
+    whole = counts.sum() <= _SKETCHED
+    pick = (
+        np.repeat(np.arange(counts.size), counts.astype(int))
+        if whole
+        else rng.choice(counts.size, _SKETCHED, p=counts / counts.sum())
+    )
+    values = np.column_stack(cells)[pick] + rng.random((pick.size, d))
+    centre, lower = values.mean(axis=0), np.linalg.cholesky(np.cov(values.T))
+    whiten = np.linalg.inv(lower)
+    covs = (
+        whiten
+        @ (np.array([data.law.covariances(steps).mean(axis=0) for steps in data.noise]) + np.eye(d) / 6)
+        @ whiten.T
+    )
+    covs = covs[stratum[pick], None] if len(covs) > 1 else covs[:, None]
+    sample = Sample(
+        (values - centre) @ whiten.T, Terms(np.zeros(1), frozen(np.zeros(covs.shape[:3])), frozen(covs)), lower, centre
+    )
+    return MixtureDensity(*max(_search(sample), key=lambda trial: trial.evidence).parts)._mapped(lower, centre), bool(
+        whole
+    )
 
 
 def _stand_in(law: Law, covs: Floats) -> tuple[MixtureLaw, Floats]:

@@ -83,13 +83,17 @@ def grow(
     points: Floats,
     masses: Floats,
     hopeless: Callable[[Trial], bool] | None = None,
+    patience: int = 2,
 ) -> list[Trial]:
-    """Return the best mixture of each size, until two sizes in a row bring no more evidence.
+    """Return the best mixture of each size, until `patience` sizes in a row bring no more evidence.
 
     `improve(start, steps)` climbs for so many steps, or to the top if that is None.
     """
     found = [improve(first, None)]
-    while len(found) < MOST_COMPONENTS and len(found) - int(np.argmax([trial.evidence for trial in found])) <= 2:
+    while (
+        len(found[-1].parts.weights) < MOST_COMPONENTS
+        and len(found) - int(np.argmax([trial.evidence for trial in found])) <= patience
+    ):
         if hopeless and hopeless(found[-1]):
             break
         screened = [improve(start, _SCREENING_STEPS) for start in starts(found[-1].parts, points, masses)]

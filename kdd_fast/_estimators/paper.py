@@ -80,12 +80,12 @@ def fit(data: Binned, mdm: Mdm, options: Options) -> Fit:
         if options.eps is None:
             tuning = Tuning(name_of(criterion), "eps", epsilons.copy(), scores, float(epsilons[index]))
         else:
-            sizes = np.array([size_of(grid._matrix @ candidate @ grid._matrix.T) for candidate in bandwidths])
+            sizes = np.array([size_of(grid._in_units(candidate)) for candidate in bandwidths])
             tuning = Tuning(name_of(criterion), "bandwidth", sizes, minima, float(sizes[winner]))
     refit = Refit(kernel, bandwidth, float(epsilons[index]), allowed)
     density = refit(data)
     parameters = {
-        "bandwidth": grid._matrix @ bandwidth @ grid._matrix.T,
+        "bandwidth": grid._in_units(bandwidth),
         "eps": refit.eps,
         "kernel": kernel,
         "residues_used": data.total,

@@ -1,12 +1,14 @@
 """The residues in the frequency domain, and the linear filters that deconvolve them."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from math import gamma
+from typing import Any
 
 import numpy as np
 
 from .._core import fft
-from .._core.jit import Complexes, Floats, frozen
+from .._core.jit import Complexes, Floats
 from .._core.spectral import filter_scores
 from .._summary.binned import Binned, quadratic_form
 
@@ -18,7 +20,7 @@ class Spectrum:
     """`signal = seen * (w's transform) + sampling noise`, whose variance is `seen / count`."""
 
     shape: tuple[int, ...]
-    count: float
+    count: Any  # a number, or in a stack one for each
     signal: Complexes  # sum_s conj(F_s) C_s / n
     seen: Floats  # sum_s n_s |F_s|^2 / n
     fold_noise: Floats  # the sampling noise's power by the difference of two halves, over its expectation
@@ -26,22 +28,36 @@ class Spectrum:
     @classmethod
     def of(cls, data: Binned, pooled: bool = False) -> "Spectrum":
         """With `pooled`, all strata count as one, whose noise transform is the mean of theirs."""
-        d, count = data.grid.ndim, float(data.sizes.sum())
-        halves, transfer, shares = data.halves, data.transfer, data.sizes.reshape(-1, *[1] * d) / count
+        halves, transfer, sizes = data.halves, data.transfer, data.sizes
         if pooled:
-            halves, transfer = (halves.sum(axis=1, keepdims=True), (shares * transfer).sum(axis=0, keepdims=True))
-            shares = np.ones_like(shares[:1])
-        seen = (shares * squared(transfer)).sum(axis=0) + TINY
-        even, odd = (transfer.conj() * fft.forward(halves, d)).sum(axis=1)
-        first, second = max(even.flat[0].real, 1.0), max(odd.flat[0].real, 1.0)
-        fold_noise = squared(even * (1 / first) - odd * (1 / second)) / (seen * (1 / first + 1 / second))
-        return cls(data.grid.shape, count, (even + odd) * (1 / count), seen, fold_noise)
+            transfer = np.einsum("s,s...->...", sizes / sizes.sum(), transfer)[None]
+            halves, sizes = halves.sum(axis=1, keepdims=True), sizes.sum(keepdims=True)
+        return cls.of_counts(halves[None], transfer, sizes[None], data.grid.shape).one(0)
+
+    @classmethod
+    def of_counts(cls, halves: Floats, transfer: Complexes, sizes: Floats, shape: tuple[int, ...]) -> "Spectrum":
+        """Return a stack of spectra, from `Binned.halves` and `Binned.sizes` with one more leading axis."""
+        d = len(shape)
+        count = sizes.sum(axis=1).reshape(-1, *[1] * d)
+        seen = np.einsum("ks,s...->k...", sizes, squared(transfer)) / count + TINY
+        both = (transfer.conj() * fft.forward(halves, d)).sum(axis=2)
+        shares = 1 / np.maximum(both[(..., *[slice(1)] * d)].real, 1.0)
+        fold_noise = squared(both[:, 0] * shares[:, 0] - both[:, 1] * shares[:, 1]) / (
+            seen * (shares[:, 0] + shares[:, 1])
+        )
+        return cls(shape, count, (both[:, 0] + both[:, 1]) * (1 / count), seen, fold_noise)
+
+    def one(self, index: int) -> "Spectrum":
+        return Spectrum(
+            self.shape, self.count[index].item(), self.signal[index], self.seen[index], self.fold_noise[index]
+        )
 
 
 def squared(values: Complexes) -> Floats:
     return values.real**2 + values.imag**2
 
 
+@lru_cache(maxsize=8)
 def copies(shape: tuple[int, ...]) -> Floats:
     """Return how many frequencies of the full transform each one of the real transform stands for."""
     out = np.full((*shape[:-1], shape[-1] // 2 + 1), 2.0)
@@ -79,5 +95,5 @@ class Path:
             a.ravel() for a in (self.gain, self.base, self.penalty, spectrum.seen, spectrum.fold_noise)
         )
         return filter_scores(
-            gain, base, penalty, seen, power.ravel(), noise, copies(spectrum.shape).ravel(), frozen(self.strengths)
+            gain, base, penalty, seen, power.ravel(), noise, copies(spectrum.shape).ravel(), self.strengths
         )

@@ -17,6 +17,7 @@ from .canvas import Canvas, bounds_in_cells
 from .field import Field
 from .line import Line, quantiles
 from .mixture_grid import FieldMixture, GridMixture, LineMixture, ProductMixture
+from .mixture_residues import rough_mixture
 from .mixture_search import Parts
 from .scoring import Counts, Solution, maximise
 from .spectrum import Spectrum, copies
@@ -107,7 +108,12 @@ class Stage:
             single = FieldMixture(1, floor / np.outer(view.scale, view.scale), 2.0, view, terms)
         keep = masses > 1e-9
         single = replace(single, reach=max(2.0, float(np.abs(points[masses > 1e-4]).max()) / 3))
-        trials = mixture_grid.search(single, self.counts, points[keep], masses[keep], rival)
+        first, final = None, False
+        if d == 3 and self.data.terms is None:  # a step on so many cells is slow, so the residues lead the way
+            rough, final = rough_mixture(self.data)
+            rough = rough._mapped(np.diag(1 / np.atleast_1d(view.scale)), np.atleast_1d(-view.centre / view.scale))
+            first = Parts(rough.weights, rough.means, rough.covs)
+        trials = mixture_grid.search(single, self.counts, points[keep], masses[keep], rival, first, final)
         return [Candidate(trial.state[0], trial.state[1], trial.evidence) for trial in trials]
 
     def product_mixture(self, unseen: Floats) -> Candidate:

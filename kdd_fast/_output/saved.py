@@ -21,7 +21,7 @@ VERSION = 1
 
 _FIELDS = (
     *("density", "method", "parameters", "tuning", "mean", "cov", "n_residues", "dropped", "resolution", "grid"),
-    *("diagnostics", "warnings"),
+    *("components", "diagnostics", "warnings"),
 )
 _RECORDS: dict[str, tuple[type, tuple[str, ...]]] = {
     "grid": (Grid, ("lower", "upper", "shape", "basis")),

@@ -100,6 +100,7 @@ class Binned:
         return fft.inverse(fft.forward(masses, self.grid.ndim) * transfer, self.grid.shape)
 
 
+@lru_cache(maxsize=8)
 def cell_box(shape: tuple[int, ...]) -> Floats:
     """Return the transform of the uniform law on one cell, which counting in cells convolves with."""
     box = np.ones(())

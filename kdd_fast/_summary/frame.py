@@ -1,13 +1,15 @@
 """Choosing the grid from a pilot sample of the residues."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from math import ceil, log2
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._core.jit import Floats, Ints
 from .._core.residues import USED
+from .._core.survey import survey
 from .._faults import TooLittleDataError
 from .._grid import Grid
 from .._log import Log, Residues
@@ -18,8 +20,8 @@ MIN_RESIDUES = 20
 PILOT = 2048
 _GOLDEN = (5**0.5 - 1) / 2
 _SPREAD = np.sort((np.arange(1, PILOT + 1) * _GOLDEN) % 1.0)  # even, and in step with no period
-_LONG_LOG = 2**16
-_MARGIN = 0.1 * np.sqrt(13)  # irrational, so that the values of a quantised log miss the cells' edges
+LONG_LOG = 2**16
+_RUNGS = 4  # cell sizes per octave
 _SHEAR_ABOVE = 0.7  # correlation
 _DROWNED, _CLEAR = 0.55, 0.35  # shares of sensor noise in the residues' variance
 _FAR = 16  # half-widths of the grid
@@ -62,7 +64,7 @@ class Frame:
 
 def fast_size(cells: float) -> int:
     """Return the first of 4, 6, 8, 12, 16, 24, ... that is not below `cells`."""
-    power = 1 << max(int(np.ceil(cells)) - 1, 3).bit_length()
+    power = 1 << max(ceil(cells) - 1, 3).bit_length()
     return 3 * power // 4 if power > 4 and 3 * power // 4 >= cells else power
 
 
@@ -72,6 +74,10 @@ def too_few(found: int, log: Log) -> ValueError:
         f"Too few steps: {len(log.z):,} rows give {found} usable {what}, and at least {MIN_RESIDUES} are needed."
         + (" The rest have missing values." if found < log.n_residues else "")
     )
+
+
+def pilot_indices(n: int) -> Ints:
+    return np.arange(n) if n <= PILOT else (_SPREAD * n).astype(np.int64)
 
 
 def _pilot(log: Log) -> Residues:
@@ -85,7 +91,7 @@ def _pilot(log: Log) -> Residues:
     def alike(found: Residues) -> NDArray[np.bool_]:
         return np.array([(column == column[0]).all() for column in found.values.T])
 
-    pilot = usable(np.arange(n) if n <= PILOT else (_SPREAD * n).astype(np.int64))
+    pilot = usable(pilot_indices(n))
     if n > PILOT and len(pilot.values) < PILOT // 8:  # mostly missing: read from the start instead
         pilot = pilot.where(pilot.status != USED)
     for start in range(0, n * (n > PILOT), 8 * PILOT):
@@ -143,7 +149,7 @@ def _require_variation(log: Log, rows: Floats, values: Floats, taps: Floats) -> 
 
 def _basis(values: Floats, always: bool) -> Floats | None:
     """Return the unit lower-triangular basis that decorrelates the bulk, or None if none is needed."""
-    ordered = np.sort(values, axis=0)
+    ordered = np.sort(np.ascontiguousarray(values.T)).T
     tail = len(values) // 20
     bulk = values[(np.abs(values - ordered[len(values) // 2]) <= 2 * (ordered[-1 - tail] - ordered[tail])).all(axis=1)]
     bulk = bulk if len(bulk) > values.shape[1] and np.ptp(bulk, axis=0).all() else values
@@ -154,21 +160,32 @@ def _basis(values: Floats, always: bool) -> Floats | None:
     return lower / np.diag(lower)
 
 
-def _axis(ordered: Floats, noise: float, sizing: Sizing, fewest: int) -> tuple[float, float, int]:
-    """Return the lower edge, upper edge and number of cells for one axis's sorted residues."""
-    m = len(ordered)
-    bulk = max((ordered[-1 - m // 10] - ordered[m // 10]) / 2.56, noise / 4) or (ordered[-1] - ordered[0]) / 10
-    peak = max((ordered[m // 5 :] - ordered[: m - m // 5]).min() / 0.507, noise / 4, bulk / 64)
-    reach = sizing.reach * bulk  # heavy tails and glitches stretch it no further
-    near = ordered[
-        ordered.searchsorted(ordered[m // 2] - reach) : ordered.searchsorted(ordered[m // 2] + reach, "right")
-    ]
-    tail = 1 + m // 1000
-    low, high = near[tail], near[-1 - tail]
-    if low == high:
-        low, high = low - 3 * bulk, high + 3 * bulk
-    low, high = low - _MARGIN * (high - low), high + _MARGIN * (high - low)
-    return low, high, min(max(fast_size((high - low) / peak * sizing.per_peak), fewest), sizing.most)
+class Axis(NamedTuple):
+    low: float
+    high: float
+    cells: int
+    centre: float
+    variance: float
+
+
+def axis_for(ordered: Floats, noise: float, sizing: Sizing, fewest: int) -> Axis:
+    """Return the grid along one axis, given its sorted residues and the deviation of their sensor noise."""
+    low, high, peak, centre, variance = survey(ordered, noise, float(sizing.reach))
+    cells = min(max(fast_size((high - low) / peak * sizing.per_peak), fewest), sizing.most)
+    if sizing is SIZINGS[1] and noise > 0:  # cells come in a ladder of sizes, so that a batch shares noise sums
+        step = noise * 2 ** (ceil(_RUNGS * log2((high - low) / cells / noise)) / _RUNGS)
+        low, high = (low + high - cells * step) / 2, (low + high + cells * step) / 2
+    elif sizing is NO_GRID:  # one cell, for all but the outliers
+        low, high = centre - _FAR * (high - low) / 2, centre + _FAR * (high - low) / 2
+    return Axis(low, high, cells, centre, variance)
+
+
+def rounding_share(z: NDArray[Any], taps: Floats, variances: Floats) -> float:
+    """Return the share of the residues' variance that the rounding of z to its type accounts for."""
+    precision = float(np.finfo(z.dtype if z.dtype.kind == "f" else float).eps)
+    columns = z[:: len(z) // 16 + 1, :, 0].T.tolist()
+    sizes = [sorted(abs(x) if abs(x) < np.inf else 0.0 for x in column)[3 * len(column) // 4] for column in columns]
+    return max(((taps * taps).sum(axis=0) @ [(precision * size) ** 2 / 8 for size in sizes] / variances).tolist())
 
 
 def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, shear: bool = True, long: bool = False) -> Frame:
@@ -186,32 +203,25 @@ def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, shear: boo
     rows = np.asarray(log.z[:: len(log.z) // 16 + 1, :, 0], float)
     _require_variation(log, rows, values, pilot.taps[0, -1])
     basis = grid.basis if isinstance(grid, Grid) else _basis(values, sizing is NO_GRID) if d > 1 and shear else None
-    mean_cov, along = covs.mean(axis=0), values
+    mean_cov, along = np.einsum("kab->ab", covs) / len(covs), values
     if basis is not None:
         inverse = np.linalg.inv(basis)
         mean_cov, along = inverse @ mean_cov @ inverse.T, values @ inverse.T
-    ordered = np.sort(along.T, axis=1)
+    ordered = np.sort(np.ascontiguousarray(along.T))
     if basis is not None and (ordered[:, -1] - ordered[:, 0] <= 1e-9 * np.ptp(values, axis=0)).any():
         raise ValueError("The residues' components are exact multiples of each other. Pick fewer with components=.")
-    fewest = sizing.usual if long or log.n_residues >= _LONG_LOG else sizing.fewest
-    axes = [_axis(ordered[i], max(mean_cov[i, i], 0) ** 0.5, sizing, fewest) for i in range(d)]
-    low, high, shape = (np.array(column) for column in zip(*axes, strict=True))
-    centre = np.clip(ordered, low[:, None], high[:, None]).mean(axis=1)
+    fewest = sizing.usual if long or log.n_residues >= LONG_LOG else sizing.fewest
+    axes = [axis_for(ordered[i], max(mean_cov[i, i].item(), 0) ** 0.5, sizing, fewest) for i in range(d)]
+    low, high, shape, centre, variances = (np.array(column) for column in zip(*axes, strict=True))
     automatic = grid is None
-    if sizing is NO_GRID:
-        if not automatic:
-            raise ValueError(f"A grid has at most {MAX_GRID_DIMENSIONS} axes, but the density has {d}.")
-        low, high = (
-            centre - _FAR * 0.5 * (high - low),
-            centre + _FAR * 0.5 * (high - low),
-        )  # one cell for all but outliers
-    if not isinstance(grid, Grid):
-        grid = Grid(low, high, shape if grid is None else grid, basis)
+    if grid is None:
+        grid = Grid._of(low, high, tuple(shape.tolist()), basis)
+    elif sizing is NO_GRID:
+        raise ValueError(f"A grid has at most {MAX_GRID_DIMENSIONS} axes, but the density has {d}.")
+    elif not isinstance(grid, Grid):
+        grid = Grid(low, high, grid, basis)
     if sizing is not NO_GRID and min(grid.shape) < 8:
         raise ValueError(f"A grid needs at least 8 cells per axis, not {grid.shape}.")
-    centre = (centre - grid.lower) / grid._step
-    traces = covs.reshape(len(covs), -1) @ (grid._inverse.T @ grid._inverse).ravel()
-    precision = np.finfo(log.z.dtype if log.z.dtype.kind == "f" else float).eps
-    sizes = np.sort(np.nan_to_num(np.abs(rows), posinf=0.0), axis=0)[3 * len(rows) // 4]
-    rounding = (((pilot.taps[0] * (precision * sizes)) ** 2).sum(axis=(0, 2)) / (8 * values.var(axis=0))).max()
-    return Frame(grid, automatic, centre, float(rounding), np.array([traces.min(), traces.max()]))
+    traces = np.einsum("kab,ab->k", covs, grid._inverse.T @ grid._inverse)
+    rounding = rounding_share(log.z, pilot.taps[0] if basis is None else inverse @ pilot.taps[0], variances)
+    return Frame(grid, automatic, (centre - grid.lower) / grid._step, rounding, np.array([traces.min(), traces.max()]))

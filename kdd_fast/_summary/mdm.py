@@ -66,7 +66,7 @@ class Mdm:
     @property
     def cov(self) -> Floats:
         """The unbiased estimate of Q, in the user's units. It need not be positive definite."""
-        return self.in_units(self.of_one_term(self.residue_cov - self.noise_cov)) * (
+        return self.grid._in_units(self.of_one_term(self.residue_cov - self.noise_cov)) * (
             1.0 if self.has_variance else np.nan
         )
 
@@ -80,9 +80,6 @@ class Mdm:
         if self.terms is None:
             return cov
         return np.linalg.solve(sum(np.kron(term, term) for term in self.terms), cov.ravel()).reshape(cov.shape)
-
-    def in_units(self, cov: Floats) -> Floats:
-        return self.grid._matrix @ cov @ self.grid._matrix.T
 
     @cached_property
     def shares(self) -> tuple[Floats, Floats]:

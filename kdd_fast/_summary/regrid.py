@@ -11,7 +11,7 @@ from .frame import fast_size
 from .summary import Summary
 
 _LEFT_OFF = 2e-5  # the share of residues on each side that is not worth more cells
-_GLITCHES = 2  # so many on each side never stretch the grid: one bad reading spoils two residues
+GLITCHES = 2  # so many on each side never stretch the grid: one bad reading spoils two residues
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ def _axis(cells: Floats, counts: Ints, size: int, most: int) -> tuple[float, flo
     """Return the start, factor and size for one axis, given its sorted marginal counts."""
     below = np.concatenate([[0], np.cumsum(counts)])
     total = below[-1]
-    spare = max(_GLITCHES, int(_LEFT_OFF * total))
+    spare = max(GLITCHES, int(_LEFT_OFF * total))
     low, high = cells[np.searchsorted(below, [spare, total - spare - 1], side="right") - 1]
     if low >= 0 and high < size:
         return 0.0, 1.0, size
@@ -53,7 +53,7 @@ def choose_window(summary: Summary) -> Window:
     d = len(shape)
     axes = [(0.0, 1.0, size) for size in shape]
     binned = sum(stratum.steps for stratum in summary.strata.values())
-    if summary.frame.automatic and overflow.counts.sum() > max(_GLITCHES, _LEFT_OFF * binned):
+    if summary.frame.automatic and overflow.counts.sum() > max(GLITCHES, _LEFT_OFF * binned):
         pooled = np.sum([s.counts.sum(axis=0) for s in summary.strata.values()], axis=0).reshape(shape)
         for i, size in enumerate(shape):
             marginal = pooled.sum(axis=tuple(j for j in range(d) if j != i))

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .._core.jit import Floats, Ints
 from .._linalg import symmetric_power
 from .._noise.law import Law, Steps
+from .._noise.mixture import MixtureLaw
 
 SAMPLE = 2048  # a stratum's noise sum is exact up to this many steps; beyond, over half as many or more
 
@@ -75,7 +76,8 @@ class Stratum:
         steps = Steps(np.full(m, 1 / m), np.broadcast_to(taps, (m, *taps.shape[1:])), covs)
         stretch = np.eye(len(scale))
         if m > 1:
-            steps = _distinct(steps)
+            if len(scale) > 1 or not isinstance(law, MixtureLaw):  # else summing costs less than sorting
+                steps = _distinct(steps)
             exact = self.cov_sum / self.steps
             if self.steps > m and (floor := 1e-9 * np.trace(exact)) > 0:
                 sampled = np.einsum("k,kab->ab", steps.weights, law.covariances(steps))
