@@ -1,0 +1,31 @@
+"""The accuracy of the default method over the shape suite, in the scalar LTV model."""
+
+import numpy as np
+
+from kdd_fast._examples import scalar
+
+from .cases import FIRST_SEED
+from .common import Quiet, sizes, unit
+from .measures import against_paper, error
+from .shapes import SHAPES
+
+SEEDS = range(FIRST_SEED, FIRST_SEED + sizes(5, small=1)[0])
+
+
+class Shapes(Quiet):
+    param_names = ("shape", "steps")
+    params = (list(SHAPES), sizes(10**4, 10**6))
+
+    @unit("error")
+    def track_error(self, shape: str, steps: int) -> float:
+        return float(np.median([error(scalar(steps, seed, SHAPES[shape]), "auto") for seed in SEEDS]))
+
+
+class AgainstPaper(Quiet):
+    param_names = ("shapes", "steps")
+    params = (sizes(len(SHAPES), small=2), sizes(10**4, 10**6))
+
+    @unit("error ratio")
+    def track_geometric_mean(self, shapes: int, steps: int) -> float:
+        ratios = [against_paper(shape, steps, SEEDS) for shape in list(SHAPES.values())[:shapes]]
+        return float(np.exp(np.mean([np.log(ours / theirs) for ours, theirs in ratios])))
