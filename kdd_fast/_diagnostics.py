@@ -8,11 +8,13 @@ import numpy as np
 from ._core import moment_tests as stat
 from ._core.jit import Floats
 from ._summary.binned import Binned
-from ._summary.mdm import Mdm
+from ._summary.mdm import Mdm, unexplained_memory
 from ._summary.summary import Summary
 
 FALSE_ALARMS = 0.004  # the chance that one check fails on a correct model
 _VISIBLE_SHARE = 0.02
+_STARK = 6.0  # standard errors
+_LIGHT_TAILS = 12.0  # kurtosis
 _SINGULAR = 0.025  # the least eigenvalue of w's correlation matrix; in 2-D, 1 - |correlation|
 _OFF_GRID = 0.005
 _CROWDED = 0.25  # of the residues in one cell of an axis
@@ -43,6 +45,16 @@ def _worst(scores: Floats) -> tuple[int, str]:
     return axis, f" along axis {axis}"
 
 
+def _sensor_kurtosis(summary: Summary) -> float:
+    """Return the greatest kurtosis, over the axes, of the stated sensor noise in the residues."""
+    d = summary.frame.grid.ndim
+    noise = [stratum.noise(summary.law, np.ones(d)) for stratum in summary.strata.values()]
+    moments = np.array([[summary.law.moments(steps, axis, 4) for axis in np.eye(d)] for steps in noise])
+    sizes = [stratum.steps for stratum in summary.strata.values()]
+    pooled = np.average(moments, axis=0, weights=sizes)
+    return float((pooled[:, 4] / np.maximum(pooled[:, 2] ** 2, 1e-300)).max())
+
+
 def _visible(summary: Summary, mdm: Mdm) -> Diagnostic:
     shares, d = mdm.shares[0].tolist(), len(mdm.centre)
 
@@ -52,12 +64,7 @@ def _visible(summary: Summary, mdm: Mdm) -> Diagnostic:
 
     observed = max(mdm.table[stat.KURTOSIS].tolist())
     if count := hidden(observed):  # heavy tails of w itself are no reason for doubt: only the sensors' are
-        strata = summary.strata.values()
-        noise = [stratum.noise(summary.law, np.ones(d)) for stratum in strata]
-        moments = np.average(
-            [[summary.law.moments(s, axis, 4) for axis in np.eye(d)] for s in noise], 0, [s.steps for s in strata]
-        )
-        count = hidden(float(np.fmin(observed, (moments[:, 4] / np.maximum(moments[:, 2] ** 2, 1e-300)).max())))
+        count = hidden(float(np.fmin(observed, _sensor_kurtosis(summary))))
     if not count:
         return Diagnostic(
             True,
@@ -97,22 +104,34 @@ def _white(summary: Summary, mdm: Mdm) -> Diagnostic:
     column = mdm.table[:, axis].tolist()
     echo, lag = column[stat.ECHO], int(column[stat.ECHO_LAG])
     figure = f"the residues' autocorrelation at lag {lag} is {echo:.3f}{where}"
-    if abs(echo) < 0.01 or abs(column[stat.ECHO_T]) < _limit(4 * len(mdm.centre), column[stat.SEGMENTS_USED] - 1):
+    white = abs(echo) < 0.01 or abs(column[stat.ECHO_T]) < _limit(4 * len(mdm.centre), column[stat.SEGMENTS_USED] - 1)
+    wrong = f"{figure}, where it should be zero"
+    if white and mdm.terms is not None:  # a long window hides short echoes, except from the model of its own lags
+        miss, lag = unexplained_memory(summary, mdm, trust_r=np.abs(mdm.table[stat.SENSOR_T]).max() < 2)
+        error = (max(mdm.table[stat.KURTOSIS].max() / 3, 1.0) * mdm.dependence / mdm.count) ** 0.5
+        if abs(miss) > max(3 * error, 0.02):
+            white, echo = False, miss
+            wrong = f"the residues' autocorrelation at lag {lag} is {miss:+.3f} off what white noise can give"
+    if white:
         return Diagnostic(True, echo, f"No sign of coloured noise: {figure}, which is within chance.")
     return Diagnostic(
         False,
         echo,
-        f"The process noise is not white: {figure}, where it should be zero. The density describes single steps, but a "
+        f"The process noise is not white: {wrong}. The density describes single steps, but a "
         "filter that takes them as independent will be overconfident. Check F and the inputs, add a state for the slow "
         "part, or use a longer step.",
     )
 
 
-def _sensor(mdm: Mdm, lag: int, white: bool) -> Diagnostic:
-    axis, where = _worst(mdm.table[stat.SENSOR_T])
-    column = mdm.table[:, axis].tolist()
-    ratio = column[stat.SENSOR_RATIO]
-    if abs(ratio - 1) < 0.05 or abs(column[stat.SENSOR_T]) < _limit(len(mdm.centre), column[stat.SEGMENTS_USED] - 1):
+def _sensor(summary: Summary, mdm: Mdm, white: bool) -> Diagnostic:
+    limit, lag = _limit(len(mdm.centre), mdm.table[stat.SEGMENTS_USED, 0] - 1), summary.window - 1
+    excess = np.abs(mdm.table[stat.SENSOR_T]) / limit
+    # A few wild readings swell the scatter that the t statistic rests on, but light tails rule them out.
+    if (stark := np.abs(mdm.table[stat.SENSOR_Z]) / _STARK).max() > 1 and _sensor_kurtosis(summary) < _LIGHT_TAILS:
+        excess = np.maximum(excess, stark)
+    axis, where = _worst(excess * (np.abs(mdm.table[stat.SENSOR_RATIO] - 1) >= 0.05))
+    ratio = float(mdm.table[stat.SENSOR_RATIO, axis])
+    if abs(ratio - 1) < 0.05 or excess[axis] < 1:
         return Diagnostic(
             True,
             ratio,
@@ -131,8 +150,8 @@ def _sensor(mdm: Mdm, lag: int, white: bool) -> Diagnostic:
             if white or ratio > 1
             else ""
         )
-        + ("" if white else "Coloured process noise has the same effect. ")
-        + "Check the sensor's noise, or estimate it with kdd.estimate_noise.",
+        + "Coloured process noise has the same effect. Check the sensor's noise, or estimate it with "
+        "kdd.estimate_noise.",
     )
 
 
@@ -248,7 +267,7 @@ def diagnose(summary: Summary, mdm: Mdm, data: Binned | None) -> dict[str, Diagn
     if summary.lags:
         white = _white(summary, mdm)
         if mdm.has_variance:
-            checks["sensor"] = _sensor(mdm, summary.window - 1, white.passed)
+            checks["sensor"] = _sensor(summary, mdm, white.passed)
             checks["steady"] = _steady(mdm)
         checks["white"] = white
     if mdm.has_variance and len(mdm.centre) > 1:

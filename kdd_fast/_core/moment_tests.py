@@ -6,10 +6,12 @@ from .jit import Floats, inner, kernel
 from .tally import C_P, C_SQUARED, FOURTH, C
 
 GROUPS = 8  # parts of the log that are compared for drift
+_CAUTION = 0.85
 # The rows of the table: each figure is followed by its distance from the expected value, in standard errors.
 SENSOR_RATIO, SENSOR_T, ECHO, ECHO_T, MEAN_SHIFT, MEAN_Z, VARIANCE_SHIFT, VARIANCE_Z = range(8)
 ECHO_LAG, KURTOSIS, SEGMENTS_USED = range(8, 11)
 MEMORY, SQUARED_MEMORY = 11, 12  # sums of the autocorrelations within the window, and of their squares
+SENSOR_Z = 13  # like SENSOR_T, but against the scatter that a correct model would have
 
 
 @inner
@@ -31,6 +33,20 @@ def _ratio(top: Floats, bottom: Floats, expected: float) -> tuple[float, float]:
 def _centred(products: Floats, i: int, j: int, mean: Floats) -> float:
     d = mean.size
     return products[i, j] - mean[i] * products[d, j] - products[i, d] * mean[j] + products[d, d] * mean[i] * mean[j]
+
+
+@inner
+def _null_scatter(products: Floats, noise: Floats, axes: Floats, i: int, mean: Floats) -> float:
+    """Return about the most variance that the weighted lagged products can have, given light-tailed sensors."""
+    d, total = mean.size, 1e-300
+    for s in range(products.shape[0]):
+        n = products[s, 0, d, d]
+        if n and axes[s, C_SQUARED, i]:
+            # The steps that weigh most are those whose sensor noise is above the segment's mean.
+            uneven = n * axes[s, C_SQUARED, i] / max(axes[s, C, i] ** 2, 1e-300)
+            variance = (_centred(products[s, 0], i, i, mean) + noise[s, i, i] * min(max(uneven - 1.0, 0.0), n)) / n
+            total += 2.0 * axes[s, C_SQUARED, i] * max(variance, noise[s, i, i] / n) ** 2
+    return total
 
 
 @inner
@@ -69,7 +85,7 @@ def _drift(products: Floats, noise: Floats, axes: Floats, i: int, mean: Floats, 
 def moment_tests(products: Floats, noise: Floats, axes: Floats, window: int) -> tuple[Floats, Floats, Floats]:
     """Return the sums over segments of `products` and `noise`, and a table of statistics, a column per axis."""
     segments, lags, d = products.shape[0], products.shape[1], noise.shape[1]
-    totals, sensors, table = np.zeros(products.shape[1:]), np.zeros((d, d)), np.zeros((13, d))
+    totals, sensors, table = np.zeros(products.shape[1:]), np.zeros((d, d)), np.zeros((SENSOR_Z + 1, d))
     for s in range(segments):
         for i in range(d + 1):
             for j in range(d + 1):
@@ -81,12 +97,14 @@ def moment_tests(products: Floats, noise: Floats, axes: Floats, window: int) -> 
     for i in range(d):
         mean[i] = totals[0, i, d] / n
     for i in range(d):
-        variance, expected = _centred(totals[0], i, i, mean) / n, 0.0
+        variance, expected, fourth = _centred(totals[0], i, i, mean) / n, 0.0, 0.0
         for s in range(segments):
             top[s], bottom[s] = axes[s, C_P, i] - mean[i] ** 2 * axes[s, C, i], axes[s, C_SQUARED, i]
             expected += axes[s, C, i]
+            fourth += axes[s, FOURTH, i]
             table[SEGMENTS_USED, i] += products[s, 0, d, d] > 0.0
         table[SENSOR_RATIO, i], table[SENSOR_T, i] = _ratio(top, bottom, 1.0)
+        table[SENSOR_Z, i] = (top.sum() - bottom.sum()) / np.sqrt(_null_scatter(products, noise, axes, i, mean))
         for lag in range(1, min(window, lags)):
             rho = _centred(totals[lag], i, i, mean) / (max(totals[lag, d, d], 1.0) * variance)
             table[MEMORY, i] += rho
@@ -95,6 +113,9 @@ def moment_tests(products: Floats, noise: Floats, axes: Floats, window: int) -> 
             for s in range(segments):
                 top[s], bottom[s] = _centred(products[s, lag], i, i, mean), products[s, lag, d, d] * variance
             echo, t = _ratio(top, bottom, 0.0)
+            # Slow echoes swell the scatter between segments too, so white noise's own scatter also counts.
+            white = top.sum() / np.sqrt(max(fourth / 3, n * variance**2) * (1.0 + 2.0 * table[SQUARED_MEMORY, i]))
+            t = t if abs(t) > _CAUTION * abs(white) else _CAUTION * white
             if abs(t) > abs(table[ECHO_T, i]):
                 table[ECHO, i], table[ECHO_T, i], table[ECHO_LAG, i] = echo, t, lag
         _drift(products, noise, axes, i, mean, variance - sensors[i, i] / n, table)

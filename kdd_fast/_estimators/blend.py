@@ -34,7 +34,7 @@ class Blend:
     @classmethod
     def of(cls, stage: Stage, candidates: list[Candidate], with_pilot: bool) -> "Blend":
         canvas = Canvas.plain(stage.data.grid)
-        best = max(candidate.score for candidate in candidates)
+        best = max((candidate.score for candidate in candidates), default=0.0)
         scores = {c.model.label: c.score for c in sorted(candidates, key=lambda c: c.score)}
         candidates = [c for c in candidates if c.score > best - 2 * _DETAIL_COST - 10]
         drawn = np.array(

@@ -11,7 +11,7 @@ from math import prod
 import numpy as np
 
 from .._core import fft
-from .._core.jit import Complexes, Floats
+from .._core.jit import Floats
 from .._core.spectral import filter_scores, project
 from .._density.grid import GridDensity
 from .._grid import Grid
@@ -27,29 +27,45 @@ from .spectrum import Path, Spectrum, copies, squared
 _STRENGTHS = np.logspace(-0.5, -16.5, 49)  # B = sqrt(strength) Q
 _WIDTHS = np.sqrt(_STRENGTHS)
 _SWEEPS = {1: 4, 2: 10, 3: 10}
+_CORRECTIONS = 2
 _STIFFNESS = 10.0  # of the splitting, relative to the least curvature of the objective
 
 
-def solve(signal: Complexes, curvature: Floats, shape: tuple[int, ...], bounds: Floats) -> Floats:
-    """Return the cell probabilities that fit `curvature * P = signal` best. Leading axes are separate problems.
+def solve(spectrum: Spectrum, curvature: Floats, bounds: Floats) -> Floats:
+    """Return the cell probabilities that fit `curvature * P = signal` best, for one spectrum or a stack.
 
     The first sweep divides and projects. The others are those of the alternating direction method of
     multipliers (ADMM), which lets the knowledge that p >= 0 restore some of the frequencies lost in noise.
     """
+    signal, shape = spectrum.signal, spectrum.shape
     d, size = len(shape), prod(shape)
     stiffness = _STIFFNESS * curvature.min(axis=tuple(range(-d, 0)), keepdims=True)
-    values = fft.inverse(signal * (1 / curvature), shape)
-    allowed = cells_within(shape, bounds).ravel()
+    values, everywhere = fft.inverse(signal * (1 / curvature), shape), np.ones(size)
     dual, masses = np.zeros(values.shape), np.empty(values.shape)
     damping = 1 / (curvature + stiffness)
     pull, damping = signal * damping, (stiffness * damping).astype(complex)
     for sweep in range(_SWEEPS[d]):
         if sweep:
-            spectrum = fft.forward(values, d)
-            spectrum *= damping
-            spectrum += pull
-            values = fft.inverse(spectrum, shape)
-        project(values.reshape(-1, size), dual.reshape(-1, size), masses.reshape(-1, size), allowed)
+            values = fft.inverse(fft.forward(values, d) * damping + pull, shape)
+        project(values.reshape(-1, size), dual.reshape(-1, size), masses.reshape(-1, size), everywhere)
+    return masses if np.isinf(bounds).all() else _confined(masses, spectrum, curvature, bounds)
+
+
+def _confined(masses: Floats, spectrum: Spectrum, curvature: Floats, bounds: Floats) -> Floats:
+    """Reflect the mass beyond the support back in, and then correct for what that leaves unexplained.
+
+    A penalty on roughness would pull the density to zero at a bound, where it may well jump.
+    """
+    d, allowed = len(bounds), cells_within(spectrum.shape, bounds)
+    for axis, size in enumerate(spectrum.shape):
+        cells, inside = np.arange(size), np.flatnonzero(np.moveaxis(allowed, axis, 0).reshape(size, -1).any(axis=1))
+        mirrored = np.where(cells < inside[0], 2 * inside[0] - 1 - cells, np.minimum(cells, 2 * inside[-1] + 1 - cells))
+        source, masses = masses, np.zeros(masses.shape)
+        np.add.at(np.moveaxis(masses, axis, 0), mirrored.clip(inside[0], inside[-1]), np.moveaxis(source, axis, 0))
+    for _ in range(_CORRECTIONS):
+        missing = (spectrum.signal - spectrum.seen * fft.forward(masses, d)) / curvature
+        values = (masses + fft.inverse(missing, spectrum.shape)).reshape(1, -1)
+        project(values, np.zeros(values.shape), masses.reshape(1, -1), allowed.ravel())
     return masses
 
 
@@ -63,7 +79,7 @@ class Refit:
         return spectrum.seen + self.eps + quadratic_form(self.bandwidth, spectrum.shape) ** 2
 
     def masses(self, spectrum: Spectrum) -> Floats:
-        return solve(spectrum.signal, self.curvature(spectrum), spectrum.shape, self.bounds)
+        return solve(spectrum, self.curvature(spectrum), self.bounds)
 
     def __call__(self, data: Binned) -> GridDensity:
         return GridDensity._of(data.grid, self.masses(Spectrum.of(data)))
@@ -98,7 +114,7 @@ def fit(data: Binned, mdm: Mdm, options: Options) -> Fit:
 
     def choose(path: Path) -> tuple[Floats, int, Floats]:
         def masses(index: int) -> Floats:
-            return solve(spectrum.signal, path.denominator(index), grid.shape, bounds)
+            return solve(spectrum, path.denominator(index), bounds)
 
         best, scores = Candidates(data, mdm, spectrum, path, masses).choose(criterion)
         return masses(best), best, scores
@@ -127,8 +143,6 @@ def fit_stack(stack: Spectrum, covs: list[Floats], grids: list[Grid]) -> tuple[l
     rows = zip(stack.seen, penalty, power, stack.fold_noise, strict=True)
     sums = (filter_scores(ones, seen, own, seen, found, noise, each, _STRENGTHS) for seen, own, found, noise in rows)
     picks = list(map(held_out_scores, sums))
-    masses = solve(
-        stack.signal, stack.seen + _STRENGTHS[[best for best, _ in picks], None] * penalty, stack.shape, bounds
-    )
+    masses = solve(stack, stack.seen + _STRENGTHS[[best for best, _ in picks], None] * penalty, bounds)
     fits = zip(grids, masses, covs, picks, strict=True)
     return [_tuned(grid, own, cov, 0.0, bounds, "heldout", *pick) for grid, own, cov, pick in fits], masses

@@ -44,6 +44,8 @@ def _finish(blend: Blend, options: Options, parameters: dict[str, object], tunin
 
 def smooth(data: Binned, mdm: Mdm, options: Options) -> Fit:
     stage = Stage.of(data, mdm.positive_cov(data.grid), options.support)
+    if mdm.unseen_cov(data.grid).any():  # a spline would shrink to a spike
+        return _finish(Blend.of(stage, [], with_pilot=True), options, {})
     blend = Blend.of(stage, stage.splines(), with_pilot=False)
     best = blend.candidates[int(np.argmax(blend.weights))].solution
     return _finish(blend, options, {"penalty": best.strength, "degrees_of_freedom": best.freedom})
@@ -69,7 +71,7 @@ def auto(data: Binned, mdm: Mdm, options: Options) -> Fit:
     stage, unseen = Stage.of(data, mdm.positive_cov(data.grid), options.support), mdm.unseen_cov(data.grid)
     bounded = bool(np.isfinite(stage.bounds).any())
     # Where w cannot be seen, a spline would shrink to a spike; a mixture stops at the limit of resolution.
-    seen = bounded or not unseen.any()
+    seen = not unseen.any()
     if data.grid.ndim == 1:  # the splines are quick, and tell when to stop adding components
         splines = stage.splines() if seen else []
         mixtures = stage.mixtures(unseen, max((c.solution for c in splines), key=lambda s: s.score, default=None))
@@ -78,7 +80,7 @@ def auto(data: Binned, mdm: Mdm, options: Options) -> Fit:
         best = max(mixtures, key=lambda candidate: candidate.score)
         plain = data.grid.ndim == 2 and (best not in mixtures[:3] or mixtures[-1].score > best.score - 10)
         enough = data.grid.ndim == 2 or data.total >= _SPLINES_IN_3D
-        splines = stage.splines(plain or bounded) if bounded or (seen and enough) else []
+        splines = stage.splines(plain or bounded) if seen and (bounded or enough) else []
     candidates = splines + [c for c in mixtures if not bounded or _leak(stage, c) < _LEAK]
     return _finish(Blend.of(stage, candidates, with_pilot=True), options, {})
 

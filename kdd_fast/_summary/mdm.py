@@ -108,6 +108,40 @@ class Mdm:
         return float((2 / self.count) ** 0.5)
 
 
+def unexplained_memory(summary: Summary, mdm: Mdm, trust_r: bool) -> tuple[float, int]:
+    """Return the autocorrelation within a window that white w leaves most unexplained, and its lag.
+
+    It applies where a residue holds several values of w. Without `trust_r`, R may have any size.
+    """
+    assert mdm.terms is not None
+    d, window, products = len(mdm.centre), summary.window, summary.moments.products.sum(axis=0)
+    mean, cov = mdm.centre - summary.frame.centre, mdm.of_one_term(mdm.positive_cov(mdm.grid))
+    observed = (
+        np.diagonal(products[:window, :d, :d], axis1=1, axis2=2) / np.maximum(products[:window, d, d:], 1) - mean**2
+    )
+    process, sensors = np.zeros((2, window, d))
+    for lag in range(len(mdm.terms)):
+        process[lag] = np.einsum("jab,bc,jac->a", mdm.terms[lag:], cov, mdm.terms[: len(mdm.terms) - lag])
+    for stratum in summary.strata.values():
+        steps = stratum.noise(summary.law, np.ones(d))
+        taps, R = (
+            steps.taps[0],
+            np.einsum("c,kjcab->ab", summary.law.weights, steps.covs) / np.prod(steps.covs.shape[:2])
+            + summary.law.spread,
+        )
+        sensors += [
+            stratum.steps * np.einsum("jab,bc,jac->a", taps[lag:], R, taps[: window - lag]) for lag in range(window)
+        ]
+    worst = 0.0, 0
+    for seen, noise, *parts in zip(observed.T, mdm.noise_cov.diagonal(), process.T, sensors.T, strict=True):
+        basis = np.column_stack([part / max(part[0], 1e-300) for part in parts])
+        sizes = np.array([seen[0] - noise, noise]) if trust_r else np.linalg.lstsq(basis, seen)[0]
+        misses = (seen - basis @ sizes) / seen[0]
+        lag = 1 + int(np.abs(misses[1:]).argmax())
+        worst = max(worst, (float(misses[lag]), lag), key=lambda pair: abs(pair[0]))
+    return worst
+
+
 def moments_along(data: Binned, direction: Floats, order: int) -> tuple[float, Floats]:
     """Return the mean of `direction @ w`, with w in cells, and its central moments 0 to `order`."""
     counts, powers = data.pooled.sum(axis=0), np.arange(order + 1)
