@@ -53,10 +53,8 @@ def test_sensor_noise_without_a_variance():
 
 @pytest.mark.parametrize("method", METHODS)
 def test_more_sensors_than_states_with_gaps(method):
-    model, noise = (
-        kdd.LinearModel(0.9, [[1.0], [2.0], [0.0]]),
-        [stats.laplace(scale=0.3), LOPSIDED, kdd.Gaussian(1.0)],
-    )
+    model = kdd.LinearModel(0.9, [[1.0], [2.0], [0.0]])
+    noise = [stats.laplace(scale=0.3), LOPSIDED, kdd.Gaussian(1.0)]
     z = kdd.simulate(model, SKEWED, noise, 60_000, rng=0).z
     z[::7, 0] = z[1000:9000, 1] = z[30_000] = np.nan
     result = kdd.identify(model, z, noise, method=method)
@@ -74,11 +72,9 @@ def test_per_step_noise_gain_and_input():
     dt = np.random.default_rng(0).uniform(0.5, 2, 49_999)
     F = np.eye(2) + dt[:, None, None] * [[0, 1], [0, 0]]
     gain = np.column_stack([dt**2 / 2, dt])[:, :, None]
-    model, noise, u = (
-        kdd.LinearModel(F, np.eye(2), gain, gain),
-        kdd.Gaussian(np.diag([1.0, 0.05])),
-        np.full(50_000, -2.0),
-    )
+    model = kdd.LinearModel(F, np.eye(2), gain, gain)
+    noise = kdd.Gaussian(np.diag([1.0, 0.05]))
+    u = np.full(50_000, -2.0)
     result = kdd.identify(model, kdd.simulate(model, SKEWED, noise, 50_000, u=u, rng=0).z, noise, u, method="kdd")
     assert error(result.density, SKEWED) < 0.05
 

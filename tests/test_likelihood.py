@@ -25,12 +25,10 @@ def slopes(function, theta):
 
 
 def test_dense_algebra():
-    left, right, matrix, other = (
-        RNG.normal(size=(5, 7)).clip(0),
-        RNG.normal(size=(7, 9)),
-        random_covs(RNG, 7),
-        random_covs(RNG, 7),
-    )
+    left = RNG.normal(size=(5, 7)).clip(0)
+    right = RNG.normal(size=(7, 9))
+    matrix = random_covs(RNG, 7)
+    other = random_covs(RNG, 7)
     np.testing.assert_allclose(scoring.matmul(left, right), left @ right)
     x, log_det = scoring.solve_positive(matrix, left[0])
     np.testing.assert_allclose([*x, log_det], [*np.linalg.solve(matrix, left[0]), np.linalg.slogdet(matrix)[1]])
@@ -83,10 +81,8 @@ def test_spline_masses_with_both_ends():
 
 @pytest.mark.parametrize("rows", [1, 100])
 def test_mixture_sums_over_residues(rows):
-    values, noise = (
-        RNG.normal(size=(100, 4)),
-        Terms(np.log([0.6, 0.4]), frozen(RNG.normal(size=(rows, 2, 4))), frozen(random_covs(RNG, rows, 2, 4))),
-    )
+    values = RNG.normal(size=(100, 4))
+    noise = Terms(np.log([0.6, 0.4]), frozen(RNG.normal(size=(rows, 2, 4))), frozen(random_covs(RNG, rows, 2, 4)))
     parts, wanted = Parts(np.array([0.3, 0.7]), RNG.normal(size=(2, 4)), random_covs(RNG, 2, 4)), [0.0] * 5
     for r, value in enumerate(values):
         covs, offsets = parts.covs[:, None] + noise.covs[r % rows], value - parts.means[:, None] - noise.means[r % rows]
@@ -215,10 +211,8 @@ def test_joint_mixture_of_a_whole_state(d, noise, varying):
 @pytest.mark.parametrize("units", [1e-9, 1e9])
 def test_units_do_not_matter(method, units):
     model, z, noise = walk()
-    plain, scaled = (
-        kdd.identify(model, z, noise, method=method),
-        kdd.identify(model, z * units, kdd.Gaussian(0.1 * units**2), method=method),
-    )
+    plain = kdd.identify(model, z, noise, method=method)
+    scaled = kdd.identify(model, z * units, kdd.Gaussian(0.1 * units**2), method=method)
     x = np.linspace(0.3, 6, 50)
     np.testing.assert_allclose(scaled.density.pdf(x * units) * units, plain.density.pdf(x), atol=1e-6)
     assert scaled.fit_family("gamma").parameters["scale"] / units == pytest.approx(

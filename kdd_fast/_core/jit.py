@@ -93,10 +93,8 @@ def flat(_: Any, array: Any) -> Any:
     result = types.Array(array.dtype, 1, "C", readonly=True)
 
     def view(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        source, out = (
-            context.make_array(array)(context, builder, args[0]),
-            context.make_array(result)(context, builder),
-        )
+        source = context.make_array(array)(context, builder, args[0])
+        out = context.make_array(result)(context, builder)
         size = source.itemsize
         context.populate_array(
             out, data=source.data, shape=[source.nitems], strides=[size], itemsize=size, meminfo=None

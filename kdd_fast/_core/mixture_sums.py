@@ -48,20 +48,16 @@ def _invert(matrix: Floats) -> float:
 def mixture_sums(worker: Int, workers: int, values: Floats, noise: Terms, parts: Terms, sums: Sums) -> None:
     """Fill this worker's blocks of `sums`. The blocks split the residues evenly."""
     out_of_line()
-    (count, d), size, terms, blocks = (
-        values.shape,
-        parts.log_weights.size,
-        noise.log_weights.size,
-        sums.shares.shape[0],
-    )
+    (count, d) = values.shape
+    size = parts.log_weights.size
+    terms = noise.log_weights.size
+    blocks = sums.shares.shape[0]
     varying = noise.covs.shape[0] > 1
     precisions, scales = np.empty((size, terms, d, d)), np.empty((size, terms))
-    pulls, logs, held, offset = (
-        np.empty((size, terms, d)),
-        np.empty((size, terms)),
-        np.empty((size, terms)),
-        np.empty(d),
-    )
+    pulls = np.empty((size, terms, d))
+    logs = np.empty((size, terms))
+    held = np.empty((size, terms))
+    offset = np.empty(d)
     for block in range(worker, blocks, workers):
         first, last = block * count // blocks, (block + 1) * count // blocks
         for r in range(first, last):

@@ -70,10 +70,8 @@ class MixtureDensity(Density):
         """Return the density at every combination of the axes' values."""
         total = np.zeros([axis.size for axis in axes])
         for weight, mean, cov in zip(self._weights, self._means, self._covs, strict=True):
-            x, precision = (
-                np.ix_(*(axis - centre for axis, centre in zip(axes, mean, strict=True))),
-                np.linalg.inv(cov),
-            )
+            x = np.ix_(*(axis - centre for axis, centre in zip(axes, mean, strict=True)))
+            precision = np.linalg.inv(cov)
             form = sum((2 - (i == j)) * precision[i, j] * x[i] * x[j] for i in range(len(x)) for j in range(i + 1))
             total += weight / np.sqrt(np.linalg.det(2 * np.pi * cov)) * np.exp(-0.5 * np.minimum(form, 1200.0))
         return total

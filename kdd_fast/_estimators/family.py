@@ -167,10 +167,8 @@ def fit_family(grid: Grid, line: Line, counts: Counts, pilot: Floats, given: Any
             (maximise(m, counts, m.start, tolerance=1e-3) for m in models),
             key=lambda s: np.nan_to_num(s.objective, nan=-np.inf),
         )
-        values, expected = (
-            model.parameters(solution.theta[None])[0] * units + offsets,
-            model.predict(solution.theta)[0],
-        )
+        values = model.parameters(solution.theta[None])[0] * units + offsets
+        expected = model.predict(solution.theta)[0]
     if not np.isfinite(expected).all():
         raise ValueError(f"{family.name} with {fixed} has no mass where the residues are.")
     free, parameters = len(names) - len(fixed), dict(zip(names, values.tolist(), strict=True)) | fixed

@@ -134,10 +134,8 @@ def fit(data: Binned, mdm: Mdm, options: Options) -> Fit:
 
 def fit_stack(stack: Spectrum, covs: list[Floats], grids: list[Grid]) -> tuple[list[Fit], Floats]:
     """Do what `fit` does by default, for a stack of 1-D spectra. Return the fits, and their masses in one array."""
-    bounds, penalty = (
-        bounds_in_cells(grids[0], None),
-        (np.array(covs)[:, 0] * quadratic_form(np.eye(1), stack.shape)) ** 2,
-    )
+    bounds = bounds_in_cells(grids[0], None)
+    penalty = (np.array(covs)[:, 0] * quadratic_form(np.eye(1), stack.shape)) ** 2
     ones, each = np.ones(stack.seen.shape[1]), copies(stack.shape)
     power = squared(stack.signal) * (stack.count / stack.seen)
     rows = zip(stack.seen, penalty, power, stack.fold_noise, strict=True)

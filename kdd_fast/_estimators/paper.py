@@ -52,10 +52,8 @@ class Refit:
 def fit(data: Binned, mdm: Mdm, options: Options) -> Fit:
     grid, d = data.grid, data.grid.ndim
     spectrum, kernel = Spectrum.of(data, pooled=True), options.kernel or "gaussian"
-    criterion, allowed = (
-        options.criterion or "covariance",
-        cells_within(grid.shape, bounds_in_cells(grid, options.support)),
-    )
+    criterion = options.criterion or "covariance"
+    allowed = cells_within(grid.shape, bounds_in_cells(grid, options.support))
     if options.bandwidth is None:
         # The normal reference, from the bulk of the counts so that heavy tails do not widen it.
         cov = mdm.positive_cov(grid)

@@ -130,11 +130,9 @@ def maximise(
             new = _retune(prior, theta - prior.mean, gradient, information, strength)
             if new != strength:
                 strength, precision, gain, retunes = new, prior.precision(new), np.inf, retunes - 1
-        slope, curvature, objective = (
-            gradient - precision @ (theta - prior.mean),
-            information + precision,
-            fit - penalty(theta),
-        )
+        slope = gradient - precision @ (theta - prior.mean)
+        curvature = information + precision
+        objective = fit - penalty(theta)
         if gain < tolerance or step == steps:
             break
         for attempt in range(12):

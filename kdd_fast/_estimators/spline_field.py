@@ -109,9 +109,7 @@ class FieldSpline(Model):
         target = np.log(np.maximum(masses, 1e-12) / np.maximum(base, 1e-300))
         gram, pull = weights, weights * (target - np.average(target, weights=weights))
         for basis in bases:
-            gram, pull = (
-                np.einsum("x...,ijx->...ij", gram, basis[:, None] * basis),
-                np.einsum("x...,ix->...i", pull, basis),
-            )
+            gram = np.einsum("x...,ijx->...ij", gram, basis[:, None] * basis)
+            pull = np.einsum("x...,ix->...i", pull, basis)
         gram = gram.transpose(*range(0, gram.ndim, 2), *range(1, gram.ndim, 2)).reshape(pull.size, pull.size)
         return solve_positive(gram + self.prior.precision(0.3), pull.ravel())[0]

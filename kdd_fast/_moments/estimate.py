@@ -82,10 +82,8 @@ def _estimate(
         known,
         pairs,
     )
-    guess, every = (
-        shortest(arrays, guess, None if window is None else whole_number("window", window, 2)),
-        np.ones(BLOCKS),
-    )
+    guess = shortest(arrays, guess, None if window is None else whole_number("window", window, 2))
+    every = np.ones(BLOCKS)
     for _ in range(2):  # better weights, from a part of the log
         shift, values = solve(sums_over(arrays, guess, PILOT), guess, every)
         Q, R = matrices(guess, values)

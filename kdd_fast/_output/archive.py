@@ -70,7 +70,7 @@ def _check_label(path: FilePath, label: Any, kind: str, newest_version: int) -> 
     if version > newest_version:
         raise ValueError(
             f"{path} was saved in format version {version} by a newer kdd_fast; this one reads up to version "
-            f"{newest_version}. Upgrade it: pip install --upgrade kdd-fast"
+            f"{newest_version}. Upgrade kdd-fast."
         )
 
 

@@ -124,10 +124,10 @@ def unexplained_memory(summary: Summary, mdm: Mdm, trust_r: bool) -> tuple[float
         process[lag] = np.einsum("jab,bc,jac->a", mdm.terms[lag:], cov, mdm.terms[: len(mdm.terms) - lag])
     for stratum in summary.strata.values():
         steps = stratum.noise(summary.law, np.ones(d))
-        taps, R = (
-            steps.taps[0],
+        taps = steps.taps[0]
+        R = (
             np.einsum("c,kjcab->ab", summary.law.weights, steps.covs) / np.prod(steps.covs.shape[:2])
-            + summary.law.spread,
+            + summary.law.spread
         )
         sensors += [
             stratum.steps * np.einsum("jab,bc,jac->a", taps[lag:], R, taps[: window - lag]) for lag in range(window)

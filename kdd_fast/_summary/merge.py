@@ -90,10 +90,8 @@ def _move_stratum(
     sample = replace(sample, values=values, taps=np.einsum("ab,kjbs->kjas", matrix, sample.taps))
     # Both the old cell and the random place within it blur the counts, as a little more sensor noise would.
     blur = matrix @ (stratum.blur_sum + stratum.steps * np.eye(grid.ndim) / 6) @ matrix.T
-    new, level = (
-        Stratum(table, stratum.steps, cov_sum, sample, blur),
-        tally.level_of(np.trace(cov_sum) / stratum.steps, moved.level_shift),
-    )
+    new = Stratum(table, stratum.steps, cov_sum, sample, blur)
+    level = tally.level_of(np.trace(cov_sum) / stratum.steps, moved.level_shift)
     moved.strata[level] = moved.strata[level].joined(new, moved.capacity) if level in moved.strata else new
     outside = Overflow.of(np.full((~inside).sum(), level), folds[index][~inside], points[~inside], sizing.most)
     moved.overflow = moved.overflow.joined(replace(outside, counts=weights[~inside].astype(np.int64)))
