@@ -35,7 +35,7 @@ def skewed():
 
 
 def as_normal(mean, cov):
-    return replace(skewed(), density=kdd.MixtureDensity([1.0], [mean], [cov]))
+    return replace(skewed(), density=kdd.MixtureDensity([1.0], [mean], [cov]), components=tuple(range(len(mean))))
 
 
 @pytest.mark.parametrize("build", [signal.StateSpace, control.ss])
@@ -124,7 +124,7 @@ def test_an_indefinite_matrix_with_a_positive_diagonal_is_caught():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda e: e.to_filterpy(kdd.LinearModel(F, [[1, 0]]), R, **PRIOR), "has 2 component.*estimate has 1"),
+        (lambda e: e.to_filterpy(kdd.LinearModel(F, [[1, 0]]), R, **PRIOR), "has 2 component.*is of .0."),
         (lambda e: e.to_filterpy(F, R, **PRIOR), "must be the LinearModel"),
         (lambda e: e.to_filterpy(CART, kdd.Gaussian([1, 2, 3]), **PRIOR), "per step: R"),
         (lambda e: e.to_filterpy(CART, kdd.Gaussian(1, mean=2), **PRIOR), "Subtract it"),

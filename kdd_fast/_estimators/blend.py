@@ -8,6 +8,7 @@ from .._core.jit import Floats
 from .._density.base import Density
 from .._summary.binned import Binned
 from .canvas import Canvas
+from .line import dip
 from .mixture_grid import GridMixture
 from .scoring import maximise
 from .spectrum import Spectrum
@@ -15,9 +16,20 @@ from .stage import Candidate, Stage
 
 # Fits that the data cannot tell apart differ in detail beyond the resolution. The less of it the better:
 _DETAIL_COST = 10.0  # per unit of the integral of |p - pilot|
-_HEDGE = 0.3  # the pilot's share, per unit of the fits' disagreement over their distance from it
-_SOLE = 0.9  # mixtures with this much of the weight are represented by the best of them
+_SOLE, _SLIGHT = 0.9, 0.05  # mixtures with this much weight, and less hedge, are represented by the best of them
 _NEGLIGIBLE = 0.005
+
+
+def _hedge(stage: Stage, candidates: list[Candidate], weights: Floats, drawn: Floats) -> float:
+    """Return the share to give the pilot, which is the last of `drawn`, for the doubt in the others' detail."""
+    mean = np.einsum("c,cm->m", weights, drawn)
+    detail = max(np.abs(mean - drawn[-1]).sum(), 1e-12)
+    hedge = 0.3 * (weights @ np.abs(drawn - mean).sum(axis=1)) / detail
+    if stage.data.grid.ndim == 1 and dip(mean) > 0.01:
+        # With several modes, the fits can all agree on a wrong shape for each. Their own errors tell.
+        error = sum(w * stage.error(c) for c, w in zip(candidates, weights, strict=False) if w)
+        hedge += (1.5 * error / detail) ** 3
+    return float(min(hedge, 0.7))
 
 
 @dataclass(frozen=True)
@@ -53,13 +65,12 @@ class Blend:
         weights = np.exp(logs - logs.max())
         weights[weights < _NEGLIGIBLE * weights.sum()] = 0.0
         weights /= weights.sum()
-        if weights[:-1] @ [c.is_mixture for c in candidates] >= _SOLE and np.isinf(stage.bounds).all():
+        hedge = _hedge(stage, candidates, weights, drawn) if with_pilot else 0.0
+        mixtures = weights[:-1] @ [c.is_mixture for c in candidates]
+        if mixtures >= _SOLE and hedge < _SLIGHT and np.isinf(stage.bounds).all():
             return cls(stage, [candidates[int(weights.argmax())]], [1.0], scores=scores)
-        if with_pilot:
-            mean = np.einsum("c,cm->m", weights, drawn)
-            hedge = _HEDGE * (weights @ np.abs(drawn - mean).sum(axis=1)) / max(np.abs(mean - drawn[-1]).sum(), 1e-12)
-            weights *= 1 - min(hedge, 0.5)
-            weights[-1] += min(hedge, 0.5)
+        weights *= 1 - hedge
+        weights[-1] += hedge
         kept = np.flatnonzero(weights[:-1])
         return cls(
             stage, [candidates[i] for i in kept], weights[kept].tolist(), float(weights[-1]), stage.pilot_masses, scores

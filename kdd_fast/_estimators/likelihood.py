@@ -14,6 +14,7 @@ from .mixture_grid import GridMixture
 from .stage import Candidate, Stage
 
 _SPLINES_IN_3D = 20_000  # residues, from which they are worth their seconds
+_MANY_TERMS, _UNSURE = 8, 0.2
 _LEAK = 1e-3  # the most mass that a mixture may have outside the support
 
 
@@ -64,7 +65,21 @@ def mixture(data: Binned, mdm: Mdm, options: Options) -> Fit:
     parameters: dict[str, object] = {"components": int(sizes[best])}
     if product:
         parameters["independent_axes"] = candidates[best] in product
-    return _finish(Blend(stage, [candidates[best]], [1.0]), options, parameters, tuning)
+    fit = _finish(Blend(stage, [candidates[best]], [1.0]), options, parameters, tuning)
+    if data.terms is not None and len(data.terms) >= _MANY_TERMS and (doubt := _doubt(stage, candidates)) > _UNSURE:
+        fit.warnings.append(
+            "The shape of the process noise is hard to see: the sensor noise is large for so short a step, so each "
+            f"residue must average {len(data.terms)} values of w. Mixtures that differ from this one by {doubt:.2f}, "
+            "in the integral of the absolute difference, fit as well. Trust only the mean and covariance, or get a "
+            "longer log or better sensors."
+        )
+    return fit
+
+
+def _doubt(stage: Stage, candidates: list[Candidate]) -> float:
+    """Return the largest error among the fits that score about as well as the best."""
+    best = max(candidate.score for candidate in candidates)
+    return max(stage.error(candidate) for candidate in candidates if candidate.score > best - 1.5)
 
 
 def auto(data: Binned, mdm: Mdm, options: Options) -> Fit:

@@ -70,3 +70,9 @@ class Line:
 def quantiles(masses: Floats, levels: Floats) -> Floats:
     """Return quantiles, in cells, of a 1-D density given as cell probabilities."""
     return np.interp(levels, np.concatenate([[0.0], np.cumsum(masses)]), np.arange(masses.size + 1))
+
+
+def dip(heights: Floats, widths: Floats | float = 1.0) -> float:
+    """Return the mass that would fill the valleys between a 1-D density's modes."""
+    filled = np.minimum(np.maximum.accumulate(heights), np.maximum.accumulate(heights[::-1])[::-1])
+    return float(((filled - heights) * widths).sum())

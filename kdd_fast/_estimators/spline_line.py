@@ -18,7 +18,7 @@ from .._core.jit import Floats, Ints
 from .._core.line_models import spline_masses
 from .._core.scoring import matmul, solve_positive
 from .bsplines import dense_basis, difference_penalty, free_precision, knot_centres, local_basis
-from .line import Line
+from .line import Line, dip
 from .scoring import Counts, Model, Prior, Solution, maximise
 
 _ORDER = 3
@@ -99,12 +99,10 @@ class LineSpline(Model):
         fitted = [end for end in self.ends if not end.known]
         if not fitted:
             return 0.0
-        masses = self.masses(theta, self.line.edges)
-        heights = masses / np.diff(self.line.edges)
-        hull = np.minimum(np.maximum.accumulate(heights), np.maximum.accumulate(heights[::-1])[::-1])
+        widths = np.diff(self.line.edges)
         # An outer mode and a spike at an edge look alike through the noise, and the mode is far likelier.
-        modes = (hull - heights) @ np.diff(self.line.edges) > 0.01
-        return sum(0.5 + end.jump for end in fitted) + 3.0 * bool(modes)
+        modes = dip(self.masses(theta, self.line.edges) / widths, widths) > 0.01
+        return sum(0.5 + end.jump for end in fitted) + 3.0 * modes
 
     def start(self, masses: Floats) -> Floats:
         """Return parameters that roughly give these probabilities of the intervals."""

@@ -192,6 +192,23 @@ class Stage:
             np.diag(np.atleast_1d(self.view.scale)), np.atleast_1d(self.view.centre)
         )
 
+    def error(self, candidate: Candidate) -> float:
+        """Return about the integral of |p - p_hat| that the uncertainty of a fit's parameters alone gives."""
+        model, solution, rng, step = candidate.model, candidate.solution, np.random.default_rng(0), 0.01
+        lower = np.linalg.cholesky(solution.curvature + 1e-12 * np.diag(solution.curvature.diagonal()))
+        thetas = [
+            solution.theta,
+            *(solution.theta + step * np.linalg.solve(lower.T, rng.normal(size=(len(lower), 8))).T),
+        ]
+        if isinstance(model, FieldMixture):
+            own, *others = (MixtureDensity(*model.parts(theta)) for theta in thetas)
+            points = own.rvs(1024, rng)
+            return float(
+                np.abs(np.expm1([other.logpdf(points) - own.logpdf(points) for other in others])).mean() / step
+            )
+        masses = np.array([self.draw(model, theta, Canvas.plain(self.data.grid)).ravel() for theta in thetas])
+        return float(np.abs(masses[1:] - masses[0]).sum(axis=1).mean() / step)
+
     def draw(self, model: AnyModel, theta: Floats, canvas: Canvas) -> Floats:
         """Return a model's probabilities of the canvas's cells."""
         if isinstance(model, FieldSpline):

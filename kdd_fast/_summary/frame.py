@@ -38,7 +38,11 @@ class Sizing(NamedTuple):
     folds: int
 
 
-SIZINGS = {1: Sizing(512, 1024, 8192, 32, 200, 16), 2: Sizing(64, 128, 512, 6, 40, 16), 3: Sizing(32, 48, 96, 3, 12, 8)}
+SIZINGS = {
+    1: Sizing(512, 1024, 16384, 32, 200, 16),
+    2: Sizing(64, 128, 512, 6, 40, 16),
+    3: Sizing(32, 48, 96, 3, 12, 8),
+}
 NO_GRID = Sizing(1, 1, 1, 0, 200, 16)
 
 

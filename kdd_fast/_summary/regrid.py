@@ -42,7 +42,7 @@ def _axis(cells: Floats, counts: Ints, size: int, most: int) -> tuple[float, flo
         start = starts[tied[len(tied) // 2]]
         inside = (cells >= start) & (cells < start + n * factor)
         shares = np.bincount(((cells[inside] - start) // factor).astype(int), counts[inside]) / total
-        best = min(best, (2 * (1 - held.max() / total) + shares @ shares, start, factor, n))
+        best = min(best, (4 * (1 - held.max() / total) + shares @ shares, start, factor, n))
         if n * factor >= high - low or shares @ shares > best[0]:
             return best[1:]
         factor *= 2
