@@ -102,10 +102,13 @@ class Accumulator:
         if model is None:
             matrices = [_rows_of(name, array, at, size) for name, array in zip(NAMES[2:], matrices, strict=False)]
         arrays = arrays_of(measurements, inputs_of(own, u), matrices, covs, at)
-        short = [
-            len(a) == size - 1 and (len(a) != 1 or len(whole) > 1)
-            for a, whole in zip(arrays, [arrays[0], arrays[1], *model_arrays(own), covs], strict=True)
-        ]
+        given = [
+            False,
+            u is not None and np.ndim(u) > (own.n_u > 1),
+            *(len(matrix) > 1 for matrix in model_arrays(own)),
+            False,
+        ]  # per step
+        short = [len(array) == size - 1 and per_step for array, per_step in zip(arrays, given, strict=True)]
         with thread_pool.limit(self._threads):
             if any(short):
                 stream = replace(

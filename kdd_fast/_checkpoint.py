@@ -22,7 +22,7 @@ from ._summary.strata import StepSample, Stratum
 VERSION = 1
 _COUNTERS = ("start", "end", "held_rows", "counted", "wanted", "open_ended")
 _GRID = ("lower", "upper", "shape", "basis")
-_FRAME = ("centre", "rounding", "noise_traces")
+_FRAME = ("centre", "rounding", "noise_traces", "parity")
 _MOMENTS = ("products", "noise", "axes")
 _STRATUM = ("counts", "steps", "cov_sum", "blur_sum")
 _SAMPLE = ("ranks", "values", "taps", "covs")

@@ -63,6 +63,8 @@ def _visible(summary: Summary, mdm: Mdm) -> Diagnostic:
         return sum(share < max(3 * error * (1 - share), _VISIBLE_SHARE) for share in shares)
 
     observed = max(mdm.table[stat.KURTOSIS].tolist())
+    if mdm.shown:
+        return Diagnostic(True, shares[0], "The process noise clearly widens the residues where the sensors are good.")
     if count := hidden(observed):  # heavy tails of w itself are no reason for doubt: only the sensors' are
         count = hidden(float(np.fmin(observed, _sensor_kurtosis(summary))))
     if not count:
@@ -107,8 +109,8 @@ def _white(summary: Summary, mdm: Mdm) -> Diagnostic:
     white = abs(echo) < 0.01 or abs(column[stat.ECHO_T]) < _limit(4 * len(mdm.centre), column[stat.SEGMENTS_USED] - 1)
     wrong = f"{figure}, where it should be zero"
     if white and mdm.terms is not None:  # a long window hides short echoes, except from the model of its own lags
-        miss, lag = unexplained_memory(summary, mdm, trust_r=np.abs(mdm.table[stat.SENSOR_T]).max() < 2)
-        error = (max(mdm.table[stat.KURTOSIS].max() / 3, 1.0) * mdm.dependence / mdm.count) ** 0.5
+        miss, lag, pairs = unexplained_memory(summary, mdm, trust_r=np.abs(mdm.table[stat.SENSOR_T]).max() < 2)
+        error = (max(mdm.table[stat.KURTOSIS].max() / 3, 1.0) * mdm.dependence / max(pairs, 1)) ** 0.5
         if abs(miss) > max(3 * error, 0.02):
             white, echo = False, miss
             wrong = f"the residues' autocorrelation at lag {lag} is {miss:+.3f} off what white noise can give"
@@ -129,6 +131,10 @@ def _sensor(summary: Summary, mdm: Mdm, white: bool) -> Diagnostic:
     # A few wild readings swell the scatter that the t statistic rests on, but light tails rule them out.
     if (stark := np.abs(mdm.table[stat.SENSOR_Z]) / _STARK).max() > 1 and _sensor_kurtosis(summary) < _LIGHT_TAILS:
         excess = np.maximum(excess, stark)
+    if ((low := mdm.table[stat.SENSOR_RATIO] < 1) & (excess >= 1)).any() and not _sensor_kurtosis(
+        summary
+    ) < _LIGHT_TAILS:
+        excess[low] = 0.0  # most logs miss the rare readings that make up such a variance
     axis, where = _worst(excess * (np.abs(mdm.table[stat.SENSOR_RATIO] - 1) >= 0.05))
     ratio = float(mdm.table[stat.SENSOR_RATIO, axis])
     if abs(ratio - 1) < 0.05 or excess[axis] < 1:
@@ -206,9 +212,9 @@ def check_fit(distance: float, count: float) -> Diagnostic:
 
 def _on_grid(summary: Summary, data: Binned) -> Diagnostic:
     count = data.sizes.sum()
-    off = data.total - int(count)
+    off = data.total - min(round(count), data.total)
     share, figure = off / data.total, f"{off:,} of {data.total:,} residues ({off / data.total:.2%})"
-    if off <= max(_OFF_GRID * data.total, 4):
+    if off <= max(_OFF_GRID * data.total / (1 if summary.frame.automatic else 5), 4):
         return Diagnostic(True, share, f"{figure} lie off the grid.")
     remedy = "Look for glitches or placeholder values, and mark them as missing (NaN)."
     return Diagnostic(
@@ -229,6 +235,30 @@ def _cells(data: Binned) -> Diagnostic:
         share,
         f"One cell of an axis holds {share:.0%} of the residues: the grid is too coarse for them, or the log is "
         "quantised or stuck. Give a finer grid=, or state the quantisation as uniform sensor noise.",
+    )
+
+
+def _parity(ratio: float, error: float) -> Diagnostic:
+    figure = f"what no state and no w can explain has {ratio:.3g} times the variance that R allows"
+    if ratio < max(1.3, 1 + 5 * error):
+        return Diagnostic(True, ratio, f"The sensors agree with each other and with the model: {figure}.")
+    return Diagnostic(
+        False,
+        ratio,
+        f"The sensors disagree with each other or with the model: {figure}. The density is then biased. Check each "
+        "sensor's row of H, its mean and its variance, and whether noise_gain lacks a source.",
+    )
+
+
+def _grain(power: float) -> Diagnostic:
+    if power == 1:
+        return Diagnostic(True, power, "The residues are as smooth as the sensor noise must make them.")
+    return Diagnostic(
+        False,
+        power,
+        f"The residues have finer detail than the stated sensor noise allows, {power:.3g} times what chance gives: "
+        "readings are quantised or repeated, or R is overstated. That detail was smoothed away, at some cost in "
+        "resolution. Mark stale readings as missing (NaN).",
     )
 
 
@@ -272,8 +302,11 @@ def diagnose(summary: Summary, mdm: Mdm, data: Binned | None) -> dict[str, Diagn
         checks["white"] = white
     if mdm.has_variance and len(mdm.centre) > 1:
         checks["full_rank"] = _singular(mdm)
+    if not np.isnan(summary.frame.parity[0]):
+        checks["parity"] = _parity(*summary.frame.parity)
     checks["precision"] = _precision(summary.frame.rounding)
     checks["outliers"] = _outliers(summary, mdm)
     if data is not None:
         checks["on_grid"], checks["cells"] = _on_grid(summary, data), _cells(data)
+        checks["grain"] = _grain(data.grain)
     return checks

@@ -15,6 +15,9 @@ def _integrator(states: int, gain_power: int, axes: int, dt: ArrayLike) -> Linea
     if steps.ndim > 1 or steps.size == 0 or (steps <= 0).any():
         raise ValueError("dt must be a positive number, or one for each step.")
 
+    if (steps == steps.flat[0]).all():
+        steps = np.asarray(steps.flat[0])
+
     def taylor(powers: np.ndarray) -> np.ndarray:
         weights = np.array([1 / factorial(p) if p >= 0 else 0.0 for p in powers.ravel()]).reshape(powers.shape)
         return np.kron(each, weights * steps[..., None, None] ** np.maximum(powers, 0))

@@ -15,6 +15,7 @@ from ._grid import Grid
 from ._log import Log
 from ._summary.binned import Binned
 from ._summary.frame import MAX_GRID_DIMENSIONS, MIN_RESIDUES, Frame, choose_frame, sufficient_window
+from ._summary.grain import without_grain
 from ._summary.mdm import Mdm
 from ._summary.scan import scan
 from ._summary.summary import MAX_MEMORY, Summary
@@ -102,8 +103,9 @@ def _fit_on_grid(summary: Summary, method: str, options: Options) -> tuple[Binne
             "automatic."
         )
     mdm, fit = Mdm.of(summary, data), METHODS[method if data.terms is None else "mixture"]
+    data = without_grain(data)
     if data.terms is not None:
-        data = replace(data, dependence=round(mdm.dependence, 1))
+        data = replace(data, dependence=data.dependence * round(mdm.dependence, 1))
     return data, mdm, fit(data, mdm, replace(options, refine=summary.frame.automatic))
 
 

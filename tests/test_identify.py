@@ -111,7 +111,9 @@ def test_deconvolve_takes_samples_in_any_order():
 
 
 def test_mdm_covariance_is_unbiased_in_short_logs():
-    runs = [kdd.identify(*walk(25, stats.norm(3, 1), 2.0, seed), method="kdd").cov[0, 0] for seed in range(3000)]
+    rng = np.random.default_rng(0)
+    logs = rng.normal(3, 1, (4000, 25)).cumsum(axis=1) + rng.normal(0, 2**0.5, (4000, 25))
+    runs = [result.cov[0, 0] for result in kdd.identify_many(WALK, logs, kdd.Gaussian(2.0))]
     assert np.mean(runs) == pytest.approx(1, abs=3 * stats.sem(runs))
 
 

@@ -69,7 +69,7 @@ def test_scipy_characteristic_functions_and_moments(noise):
 def test_calibration_samples(sensors, count):
     rng = np.random.default_rng(2)
     samples = rng.gamma(3, size=(4000, sensors)) @ np.triu(np.ones((sensors, sensors)))
-    taps, shape = rng.normal(size=(count, 2, sensors, sensors)), (32,) * sensors
+    taps, shape = rng.normal(size=(count, 2, sensors, sensors)), (32,) if sensors == 1 else (12, 12)
     law, covs = resolve(kdd.Empirical(samples), sensors)
     exact = naive.noise_transform(lambda k, j, s: np.exp(1j * s @ (samples - law.mean).T).mean(axis=-1), taps, shape)
     found = law.transfer(steps_of(taps, covs[None]), shape)
@@ -78,13 +78,16 @@ def test_calibration_samples(sensors, count):
 
 
 @pytest.mark.parametrize("kind", ["smooth", "periodic", "random", "planar"])
-def test_sampled_steps_are_within_the_stated_tolerance_of_all_steps(kind):
+@pytest.mark.parametrize("gaussian", [False, True])
+def test_sampled_steps_are_within_the_stated_tolerance_of_all_steps(kind, gaussian):
     rng, steps = np.random.default_rng(3), 16_000
     k, n = np.arange(steps), 2 if kind == "planar" else 1
     F = {"smooth": 0.9 * np.sin(1e-3 * k), "periodic": 0.3 * (k % 4)}.get(kind, rng.normal(0, 0.4, (steps, n, n)))
     F, H = F.reshape(steps, n, n), np.eye(n) + 0.1 * rng.normal(size=(steps, n, n)) * (kind == "planar")
     weights, means = np.array([0.8, 0.2]), np.array([[-0.2], [0.8]]) * np.ones(n)
     covs = random_covs(rng, steps, 2, n) if kind in ("random", "planar") else np.full((steps, 2, 1, 1), 0.3)
+    if gaussian:
+        weights, means, covs = np.ones(1), means[:1], covs[:, :1]
     model, noise = kdd.LinearModel(F, H), kdd.GaussianMixture(weights, means, covs)
     z = kdd.simulate(model, kdd.Gaussian(np.eye(n)), noise, steps, rng=0).z
     grid = kdd.Grid([-12] * n, [12] * n, 64 if n == 1 else 20)
@@ -95,4 +98,4 @@ def test_sampled_steps_are_within_the_stated_tolerance_of_all_steps(kind):
     taps = np.stack([-F[:-1] @ inverse[:-1], inverse[1:]], axis=1)
     exact = naive.noise_transform(lambda k, j, s: naive.mixture_cf(s, weights, means, covs[k + j]), taps, grid.shape)
     found = np.average(data.transfer, axis=0, weights=sizes) / cell_box(grid.shape)
-    np.testing.assert_allclose(found, exact, atol=3e-3)
+    np.testing.assert_allclose(found, exact, atol=1e-3 if gaussian and n == 1 else 3e-3)

@@ -25,7 +25,17 @@ from .._grid import Grid
 from .._log import Log
 from .._pipeline import Plan, assemble
 from .._summary.binned import Binned
-from .._summary.frame import LONG_LOG, MIN_RESIDUES, SIZINGS, Frame, axis_for, pilot_indices, rounding_share
+from .._summary.frame import (
+    LONG_LOG,
+    MIN_RESIDUES,
+    SIZINGS,
+    Frame,
+    axis_for,
+    pilot_indices,
+    rounding_share,
+    typical_step,
+)
+from .._summary.grain import grain
 from .._summary.mdm import Mdm
 from .._summary.moments import SEGMENTS, Moments, span_for
 from .._summary.overflow import Outliers
@@ -50,7 +60,7 @@ class Kind:
         )
         found = whole.residues(self.recipe, self.pilot[:1] if log.constant_noise else self.pilot)
         self.taps, self.extremes = found.taps[0], np.array([found.covs.min(), found.covs.max()])
-        self.deviation = float(found.covs.mean()) ** 0.5
+        self.deviation = found.covs[typical_step(found.covs)].item() ** 0.5
 
 
 def can_stack(plan: Plan, log: Log) -> bool:
@@ -109,7 +119,7 @@ class Stacker:
         groups = defaultdict(list)
         for series, (rows, _, _, values, _, _, status) in zip(block, calls, strict=True):
             if status.max() == USED and (frame := _frame(series, values[:, 0])):
-                rung = round(64 * log2(frame.grid._step[0] / series.kind.deviation))
+                rung = round(1e6 * log2(frame.grid._step[0] / series.kind.deviation))
                 groups[series.kind.noise_key, frame.grid.shape, rung].append(_Framed(series, rows, values, frame))
         for key, group in groups.items():
             if key not in self._templates:
@@ -179,9 +189,11 @@ def _fit(template: _Template, group: list[_Framed]) -> None:
     pooled = halves[:, 0] + halves[:, 1]
     sizes = pooled.sum(axis=2)
     on_grid, datas = sizes.sum(axis=1), {}
+    transfers, pooled_counts = np.einsum("ks,sf->kf", sizes, common.transfer), pooled.sum(axis=1)
+    smooth = (np.maximum(*grain(pooled_counts, transfers, 1)) == 1).tolist()
     for i, (item, count) in enumerate(zip(group, on_grid.tolist(), strict=True)):
         n = len(item.values)
-        if (beyond := _off_grid(item, n - int(count))) is not None:
+        if smooth[i] and (beyond := _off_grid(item, n - int(count))) is not None:
             steps, off_grid = common.steps if len(common.steps) > 1 else [n], (beyond, np.ones(len(beyond), np.int64))
             datas[i] = Binned(
                 item.frame.grid, counts[i], common.transfer, common.law, common.noise, steps, off_grid, None
@@ -192,8 +204,8 @@ def _fit(template: _Template, group: list[_Framed]) -> None:
     mdms = [Mdm.of(summaries[i], data) for i, data in datas.items()]
     stack = Spectrum.of_counts(halves[kept], common.transfer, sizes[kept], shape)
     fits, masses = kdd.fit_stack(stack, [mdm.positive_cov(mdm.grid) for mdm in mdms], [mdm.grid for mdm in mdms])
-    predicted = fft.inverse(fft.forward(masses, 1) * np.einsum("ks,sf->kf", sizes[kept], common.transfer), shape)
-    misfits = np.abs((predicted - pooled[kept].sum(axis=1)).cumsum(axis=1)).max(axis=1) / on_grid[kept]
+    predicted = fft.inverse(fft.forward(masses, 1) * transfers[kept], shape)
+    misfits = np.abs((predicted - pooled_counts[kept]).cumsum(axis=1)).max(axis=1) / on_grid[kept]
     resolutions: dict[bytes, Floats] = {}
     for (i, data), mdm, fit, misfit in zip(datas.items(), mdms, fits, misfits.tolist(), strict=True):
         if (key := data.sizes.tobytes()) not in resolutions:

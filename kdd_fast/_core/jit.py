@@ -102,3 +102,14 @@ def flat(_: Any, array: Any) -> Any:
         return out._getvalue()
 
     return result(array), view
+
+
+@intrinsic
+def take_number(_: Any, counter: Any) -> Any:
+    """Return `counter[0]` and add 1 to it, in one step that no other thread can interrupt."""
+
+    def increment(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        address = context.make_array(counter)(context, builder, args[0]).data
+        return builder.atomic_rmw("add", address, context.get_constant(types.int64, 1), "monotonic")
+
+    return types.int64(counter), increment

@@ -68,7 +68,11 @@ def mixture_masses(theta: Floats, edges: Floats, floor: float) -> Floats:
     """
     out = np.zeros((1 + theta.size, edges.size - 1))
     for k in range(0, theta.size, 3):
-        weight, mean, own = np.exp(theta[k]), theta[k + 1], np.exp(2.0 * theta[k + 2])
+        weight, mean, own = (
+            np.exp(min(max(theta[k], -300.0), 300.0)),
+            theta[k + 1],
+            np.exp(2.0 * min(theta[k + 2], 30.0)),
+        )
         sigma = np.sqrt(own + floor)
         below = height = lever = 0.0
         for j in range(edges.size):

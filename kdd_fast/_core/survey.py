@@ -36,3 +36,25 @@ def survey(ordered: Floats, noise: float, reach: float) -> tuple[float, float, f
     # A fifth of a Gaussian lies within 0.507 deviations.
     peak = max(shortest / 0.507, noise / 4, bulk / 64)
     return low, high, peak, ordered[m // 2] + total / m, squares / m - (total / m) ** 2
+
+
+@kernel
+def lattice_step(ordered: Floats) -> float:
+    """Return the spacing of the even lattice that the middle 80 % of the values lie on, or 0 if there is none."""
+    first, last = ordered.size // 10, ordered.size - 1 - ordered.size // 10
+    span, step, ties = ordered[last] - ordered[first], np.inf, 0
+    for i in range(first, last):
+        gap = ordered[i + 1] - ordered[i]
+        if gap > 1e-5 * span:
+            step = min(step, gap)
+        else:
+            ties += 1
+    if ties < 0.05 * (last - first) or step == np.inf:
+        return 0.0
+    steps = 0.0
+    for i in range(first, last):
+        multiple = (ordered[i + 1] - ordered[i]) / step
+        if abs(multiple - np.rint(multiple)) > 0.1:
+            return 0.0
+        steps += np.rint(multiple)
+    return span / steps

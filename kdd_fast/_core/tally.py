@@ -7,7 +7,7 @@ import numpy as np
 from numba import prange
 from numpy.typing import NDArray
 
-from .jit import Floats, Int, Ints, inner, kernel, out_of_line, parallel_kernel
+from .jit import Floats, Int, Ints, inner, kernel, out_of_line, parallel_kernel, take_number
 from .residues import FAULT, USED, Recipe, Rows, compute, new_tile
 from .tiles import dot
 
@@ -46,6 +46,7 @@ class Totals(NamedTuple):
     noise: Floats  # (tasks, d, d) covariance of the sensor noise, far residues included
     axes: Floats  # (tasks, 4, d)
     levels: Floats  # (tasks, LEVELS, 1 + d * d) binned steps and their noise covariance
+    taken: Ints  # (1,) the number of tasks that workers have taken
 
 
 @inner
@@ -250,14 +251,17 @@ def _bin(counts: Cells, layout: Layout, cell: Cells, label: Labels, number: int,
 
 @kernel
 def tally(worker: Int, workers: int, rows: Rows, recipe: Recipe, layout: Layout, edges: Ints, totals: Totals) -> None:
-    """Do this worker's share of the tasks. Task i covers residues `edges[i]` to `edges[i + 1]`."""
+    """Do tasks until none is left. Task i covers residues `edges[i]` to `edges[i + 1]`."""
     out_of_line()
     d, lags, tasks, shift = (layout.shape.size, totals.products.shape[1] - 1, edges.size - 1, layout.level_shift)
     width = (min(TILE, edges[tasks] - edges[0]) + lags + 7) // 8 * 8
     tile = new_tile(rows, recipe, width)
     cell, trace, label = np.empty(width, np.int32), np.empty(width), np.empty(width, np.uint8)
     kept, now = np.empty((d + 1, width)), np.empty(1 + d * d)
-    for task in range(worker * tasks // workers, (worker + 1) * tasks // workers):
+    for _ in range(tasks):
+        task = take_number(totals.taken)
+        if task >= tasks:
+            return
         start = edges[task]
         while start < edges[task + 1]:
             number = layout.first + start

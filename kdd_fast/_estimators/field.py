@@ -11,7 +11,7 @@ from .scoring import Counts
 
 _MOST_STRATA = 3
 _FEWEST_CELLS = {1: 128, 2: 48, 3: 24}
-_MOST_CELLS = {1: 2048, 2: 192, 3: 48}
+_MOST_CELLS = {1: 2048, 2: 128, 3: 48}
 
 
 @dataclass(frozen=True)

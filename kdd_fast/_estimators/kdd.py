@@ -26,7 +26,7 @@ from .spectrum import Path, Spectrum, copies, squared
 
 _STRENGTHS = np.logspace(-0.5, -16.5, 49)  # B = sqrt(strength) Q
 _WIDTHS = np.sqrt(_STRENGTHS)
-_SWEEPS = {1: 4, 2: 10, 3: 10}
+_SWEEPS = {1: 4, 2: 8, 3: 8}
 _CORRECTIONS = 2
 _STIFFNESS = 10.0  # of the splitting, relative to the least curvature of the objective
 

@@ -58,6 +58,10 @@ def mixture(data: Binned, mdm: Mdm, options: Options) -> Fit:
     separate = d > 1 and data.terms is not None and not (data.terms * (1 - np.eye(d))).any() and not data.grid._sheared
     product = [stage.product_mixture(unseen)] if separate else []
     candidates = stage.mixtures(unseen, product[0].solution if product else None) + product
+    terms = 1 if data.terms is None else len(data.terms)
+    if (doubt := _doubt(stage, candidates) if terms >= _MANY_TERMS else 0.0) > _UNSURE:
+        # The widths are then free to shrink to spikes. Hold them at what is plausible instead.
+        product, candidates = [], stage.mixtures(unseen + 0.2 * mdm.of_one_term(mdm.positive_cov(data.grid)))
     scores = np.array([candidate.score for candidate in candidates])
     sizes = np.array([float(c.model.size) for c in candidates if isinstance(c.model, GridMixture)])
     best, order = int(scores.argmax()), np.argsort(sizes, kind="stable")
@@ -66,10 +70,10 @@ def mixture(data: Binned, mdm: Mdm, options: Options) -> Fit:
     if product:
         parameters["independent_axes"] = candidates[best] in product
     fit = _finish(Blend(stage, [candidates[best]], [1.0]), options, parameters, tuning)
-    if data.terms is not None and len(data.terms) >= _MANY_TERMS and (doubt := _doubt(stage, candidates)) > _UNSURE:
+    if doubt > _UNSURE:
         fit.warnings.append(
             "The shape of the process noise is hard to see: the sensor noise is large for so short a step, so each "
-            f"residue must average {len(data.terms)} values of w. Mixtures that differ from this one by {doubt:.2f}, "
+            f"residue must average {terms} values of w. Mixtures that differ from this one by {doubt:.2f}, "
             "in the integral of the absolute difference, fit as well. Trust only the mean and covariance, or get a "
             "longer log or better sensors."
         )

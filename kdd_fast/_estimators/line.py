@@ -26,6 +26,7 @@ class Line:
     bins: list[Ints]  # each stratum's edges, in cells
     sizes: Floats
     operator: Floats  # (intervals, bins): the counts expected from w spread evenly over each interval
+    off: float  # residues beyond the grid, for each one on it
 
     @classmethod
     def of(cls, data: Binned, pilot: Floats) -> "Line":
@@ -35,17 +36,19 @@ class Line:
         demand = np.concatenate([[0.0], np.cumsum(0.85 * smooth / smooth.sum() + 0.15 / size)])
         cuts = np.unique(np.rint(np.interp(np.linspace(0, 1, _INTERVALS + 1), demand, np.arange(size + 1))).astype(int))
         kernels = np.maximum(fft.inverse(data.transfer / cell_box((size,)), (size,)), 0.0)
-        bins, blocks = [], []
-        for kernel, count in zip(kernels / kernels.sum(axis=1, keepdims=True), data.sizes, strict=True):
+        bins, blocks, sizes = [], [], data.sizes / data.dependence
+        for kernel, count in zip(kernels / kernels.sum(axis=1, keepdims=True), sizes, strict=True):
             width = 1 / (kernel @ kernel)  # 3.5 standard deviations, if Gaussian
             merged = int(np.clip(width / 12 / np.diff(cuts).min(), 1, _MOST_MERGED))
             bins.append(np.append(cuts[:-1:merged], size))
             # The noise's distribution function, summed once more, gives each interval's mean in one difference.
-            twice = np.concatenate([[0.0, 0.0], np.tile(kernel, 2).cumsum().cumsum()])
+            unwrapped = np.pad(np.fft.fftshift(kernel), ((size + 1) // 2, size // 2))
+            twice = np.concatenate([[0.0, 0.0], unwrapped.cumsum().cumsum()])
             lower = twice[bins[-1] - cuts[:, None] + size + 1]
             blocks.append(count * np.maximum(np.diff(lower[:-1] - lower[1:], axis=1), 0.0) / np.diff(cuts)[:, None])
+        off = float(data.off_grid[1].sum() / data.sizes.sum())
         scale = max((high - low) / 2.56, 1.0)
-        return cls(centre, scale, cuts, (cuts - centre) / scale, bins, data.sizes, np.hstack(blocks))
+        return cls(centre, scale, cuts, (cuts - centre) / scale, bins, sizes, np.hstack(blocks), off)
 
     def counts(self, data: Binned) -> Counts:
         """Return the data's counts in these bins, each stratum scaled to the size that the operator expects."""
@@ -54,11 +57,18 @@ class Line:
         widths = np.concatenate([np.diff(edges) for edges in self.bins])
         return Counts(np.concatenate(values), 0.1 * widths / widths.sum())
 
-    def predict(self, masses: Floats) -> Floats:
-        """Turn the intervals' masses and their derivatives, not normalised, into those of the counts."""
+    def predict(self, masses: Floats, totals: Floats | None = None) -> Floats:
+        """Turn the intervals' masses and their derivatives, not normalised, into those of the counts.
+
+        A model that reaches beyond the grid gives its whole mass in `totals`, and must then match the
+        share of residues off the grid. Other models describe those on it.
+        """
         rows = matmul(masses, self.operator)
-        normalise(rows, self.sizes.sum())
-        return rows
+        if totals is None:
+            normalise(rows, self.sizes.sum())
+            return rows
+        expected = rows[0] / totals[0]
+        return np.vstack([expected, (rows[1:] - totals[1:, None] * expected) / totals[0]]) * (1 + self.off)
 
     def expected(self, cell_masses: Floats) -> Floats:
         return self.predict(np.add.reduceat(cell_masses, self.cuts[:-1])[None])[0]

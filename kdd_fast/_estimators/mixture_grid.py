@@ -71,7 +71,10 @@ class LineMixture(GridMixture):
     line: Line
 
     def predict(self, theta: Floats) -> Floats:
-        return self.line.predict(mixture_masses(theta, self.line.edges, self.floor[0, 0]))
+        totals = np.zeros(1 + theta.size)
+        totals[1::3] = np.exp(theta[::3].clip(-300, 300))
+        totals[0] = totals.sum()
+        return self.line.predict(mixture_masses(theta, self.line.edges, self.floor[0, 0]), totals)
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,8 @@ class Spectrum:
         if pooled:
             transfer = np.einsum("s,s...->...", sizes / sizes.sum(), transfer)[None]
             halves, sizes = halves.sum(axis=1, keepdims=True), sizes.sum(keepdims=True)
-        return cls.of_counts(halves[None], transfer, sizes[None], data.grid.shape).one(0)
+        whole, fewer = cls.of_counts(halves[None], transfer, sizes[None], data.grid.shape), data.dependence
+        return cls(whole.shape, whole.count.item() / fewer, whole.signal[0], whole.seen[0], whole.fold_noise[0] / fewer)
 
     @classmethod
     def of_counts(cls, halves: Floats, transfer: Complexes, sizes: Floats, shape: tuple[int, ...]) -> "Spectrum":
@@ -46,11 +47,6 @@ class Spectrum:
             seen * (shares[:, 0] + shares[:, 1])
         )
         return cls(shape, count, (both[:, 0] + both[:, 1]) * (1 / count), seen, fold_noise)
-
-    def one(self, index: int) -> "Spectrum":
-        return Spectrum(
-            self.shape, self.count[index].item(), self.signal[index], self.seen[index], self.fold_noise[index]
-        )
 
 
 def squared(values: Complexes) -> Floats:

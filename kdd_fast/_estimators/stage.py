@@ -27,6 +27,8 @@ from .spline_line import LineSpline
 AnyModel = LineSpline | FieldSpline | GridMixture
 
 _KDD_COST = 3.5  # per degree of freedom: about what `Solution.score` charges a typical fit
+_MANY_BINS = 13_000
+_SPLINE_WORK = 6e8  # multiplications in a step: the square of the parameters, times the bins
 _FIELD_SPLINES = {2: (10, 14, 24), 3: (5, 6, 6)}  # per axis: on marginals; plain, fewest and most
 
 
@@ -109,8 +111,9 @@ class Stage:
         keep = masses > 1e-9
         single = replace(single, reach=max(2.0, float(np.abs(points[masses > 1e-4]).max()) / 3))
         first, final = None, False
-        if d == 3 and self.data.terms is None:  # a step on so many cells is slow, so the residues lead the way
-            rough, final = rough_mixture(self.data)
+        if d > 1 and self.data.terms is None and self.counts.values.size > _MANY_BINS:
+            rough, whole = rough_mixture(self.data)  # a step on so many cells is slow, so the residues lead the way
+            final = whole and self.data.law.has_variance
             rough = rough._mapped(np.diag(1 / np.atleast_1d(view.scale)), np.atleast_1d(-view.centre / view.scale))
             first = Parts(rough.weights, rough.means, rough.covs)
         trials = mixture_grid.search(single, self.counts, points[keep], masses[keep], rival, first, final)
@@ -165,6 +168,7 @@ class Stage:
             cost += best.solution.log_likelihood - best.score
         on_marginals, fewest, most = _FIELD_SPLINES[len(flat)]
         count = int(np.clip(1.5 * self.freedom ** (1 / len(flat)), fewest, most))
+        count = min(count, max(int((_SPLINE_WORK / self.counts.values.size) ** (0.5 / len(flat))), on_marginals))
         found = []
         for model in [FieldSpline(view, on_marginals, marginals, True), FieldSpline(view, count, flat, False)][
             : 1 + plain

@@ -27,6 +27,8 @@ class Binned:
     off_grid: tuple[Floats, Ints]  # the centres and counts of cells beyond it, without the glitches
     terms: Floats | None  # see `Window`; in cells. With them, "w" here is the sum of its terms
     dependence: float = 1.0  # residues that are worth one independent one
+    blur: Floats | None = None  # the transform of what the counts are smoothed with; see `grain`
+    grain: float = 1.0
 
     @classmethod
     def of(cls, summary: Summary) -> "Binned":
@@ -68,7 +70,7 @@ class Binned:
     def resolution(self) -> Floats:
         """Return, along each axis of w, half the period of the finest ripple that would show in the data."""
         # A ripple of full height stands two standard errors clear of the sampling noise.
-        seen = np.tensordot(self.sizes, np.abs(self.transfer) ** 2, 1) > 4
+        seen = np.tensordot(self.sizes, np.abs(self.transfer) ** 2, 1) > 4 * self.dependence
         lowest = 2 * np.pi / np.array(self.grid.shape)
         t = np.stack(
             [axis[index] for axis, index in zip(fft.frequencies(self.grid.shape), seen.nonzero(), strict=True)], axis=1
@@ -82,7 +84,10 @@ class Binned:
         """The counts of the even folds and of the odd ones, `(2, strata, *shape)`."""
         strata, folds = self.counts.shape[:2]
         paired = self.counts.reshape(strata, folds // 2, 2, *self.grid.shape).sum(axis=1, dtype=self.counts.dtype)
-        return np.array(paired.swapaxes(0, 1), float, order="C")
+        halves = np.array(paired.swapaxes(0, 1), float, order="C")
+        if self.blur is None:
+            return halves
+        return np.maximum(fft.inverse(fft.forward(halves, self.grid.ndim) * self.blur, self.grid.shape), 0.0)
 
     @cached_property
     def pooled(self) -> Floats:
@@ -94,10 +99,20 @@ class Binned:
         """Each stratum's number of residues on the grid."""
         return self.pooled.reshape(len(self.pooled), -1).sum(axis=1)
 
+    @cached_property
+    def pooled_transfer(self) -> Complexes:
+        return np.einsum("s,s...->...", self.sizes, self.transfer)
+
+    def shows_width(self) -> bool:
+        """Say whether, along every axis, the counts' transform falls clearly faster than the noise's alone."""
+        d = self.grid.ndim
+        seen = np.einsum("s,s...->...", self.sizes, np.abs(self.transfer) ** 2)
+        falls = (seen > 200) & (np.abs((self.transfer.conj() * fft.forward(self.pooled, d)).sum(axis=0)) < 0.6 * seen)
+        return all(falls[tuple(slice(None) if i == axis else 0 for i in range(d))].any() for axis in range(d))
+
     def predicted(self, masses: Floats) -> Floats:
         """Return the counts of all strata together that these probabilities of w's cells lead to."""
-        transfer = np.einsum("s,s...->...", self.sizes, self.transfer)
-        return fft.inverse(fft.forward(masses, self.grid.ndim) * transfer, self.grid.shape)
+        return fft.inverse(fft.forward(masses, self.grid.ndim) * self.pooled_transfer, self.grid.shape)
 
 
 @lru_cache(maxsize=8)

@@ -9,21 +9,23 @@ from numpy.typing import NDArray
 
 from .._core.jit import Floats, Ints
 from .._core.residues import USED
-from .._core.survey import survey
+from .._core.survey import lattice_step, survey
 from .._faults import TooLittleDataError
 from .._grid import Grid
 from .._log import Log, Residues
 from .._window import MAX_WINDOW
+from .parity import parity
 
 MAX_GRID_DIMENSIONS = 3
 MIN_RESIDUES = 20
 PILOT = 2048
 _GOLDEN = (5**0.5 - 1) / 2
-_SPREAD = np.sort((np.arange(1, PILOT + 1) * _GOLDEN) % 1.0)  # even, and in step with no period
+_RUN = 8  # consecutive residues of the pilot, which share their cache lines
+_SPREAD = np.sort((np.arange(1, PILOT // _RUN + 1) * _GOLDEN) % 1.0)  # even, and in step with no period
 LONG_LOG = 2**16
 _RUNGS = 4  # cell sizes per octave
 _SHEAR_ABOVE = 0.7  # correlation
-_DROWNED, _CLEAR = 0.55, 0.35  # shares of sensor noise in the residues' variance
+_DROWNED, _CLEAR, _FAINT = 0.55, 0.35, 0.8  # shares of sensor noise in the residues' variance
 _FAR = 16  # half-widths of the grid
 
 
@@ -55,6 +57,7 @@ class Frame:
     centre: Floats
     rounding: float  # the share of the residues' variance that the precision of z accounts for
     noise_traces: Floats  # the pilot's least and largest noise variance
+    parity: tuple[float, float] = (np.nan, np.nan)  # see `parity`
 
     @property
     def reach(self) -> Floats:
@@ -81,7 +84,9 @@ def too_few(found: int, log: Log) -> ValueError:
 
 
 def pilot_indices(n: int) -> Ints:
-    return np.arange(n) if n <= PILOT else (_SPREAD * n).astype(np.int64)
+    if n <= PILOT:
+        return np.arange(n)
+    return ((_SPREAD * (n - PILOT)).astype(np.int64)[:, None] + np.arange(PILOT).reshape(-1, _RUN)).ravel()
 
 
 def _pilot(log: Log) -> Residues:
@@ -111,27 +116,39 @@ def _pilot(log: Log) -> Residues:
     return pilot
 
 
+def typical_step(covs: Floats) -> int:
+    """Return the step whose noise is the median, which a few with very poor sensors do not sway."""
+    sizes = np.diagonal(covs, axis1=1, axis2=2).prod(axis=1) if covs.shape[1] > 1 else covs[:, 0, 0]
+    return int(np.argpartition(sizes, len(sizes) // 2)[len(sizes) // 2])
+
+
 def sufficient_window(log: Log) -> Log:
     """Return the log with the shortest window in which sensor noise does not drown the process noise."""
 
     def noise_share(candidate: Log) -> float:
         pilot = _pilot(candidate)
+        variances = np.diagonal(pilot.covs, axis1=1, axis2=2)
+        pilot = pilot.where((variances <= 4 * variances[typical_step(pilot.covs)]).all(axis=1))
         low, high = np.quantile(pilot.values, [0.005, 0.995], axis=0)
         variance = np.maximum(pilot.values.clip(low, high).var(axis=0), 1e-300)
         return float((pilot.covs.mean(axis=0).diagonal() / variance).max())
 
     if log.form.terms is None or log.n_residues < MIN_RESIDUES or noise_share(log) <= _DROWNED:
         return log
+    best, least = log, _FAINT
     for extra in (1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48):
         length = log.window + extra
         if length > min(MAX_WINDOW, log.n_residues // (2 * MIN_RESIDUES)):
             break
         try:
-            if noise_share(longer := log.with_window(length)) <= _CLEAR:
-                return longer
+            share = noise_share(longer := log.with_window(length))
         except TooLittleDataError:  # missing values leave too few longer windows
             break
-    return log
+        if share <= _CLEAR:
+            return longer
+        if share < least:
+            best, least = longer, share
+    return best
 
 
 def _require_variation(log: Log, rows: Floats, values: Floats, taps: Floats) -> None:
@@ -147,7 +164,8 @@ def _require_variation(log: Log, rows: Floats, values: Floats, taps: Floats) -> 
     if constant.any():
         raise TooLittleDataError(
             f"The residues of component {log.components[int(constant.argmax())]} are constant: the data follow "
-            "the model exactly there, so there is no noise to measure. Check for a stuck sensor."
+            "the model exactly there, so there is no noise to measure. Check for a stuck sensor, or for values so "
+            "large that rounding hides the noise."
         )
 
 
@@ -176,7 +194,14 @@ def axis_for(ordered: Floats, noise: float, sizing: Sizing, fewest: int) -> Axis
     """Return the grid along one axis, given its sorted residues and the deviation of their sensor noise."""
     low, high, peak, centre, variance = survey(ordered, noise, float(sizing.reach))
     cells = min(max(fast_size((high - low) / peak * sizing.per_peak), fewest), sizing.most)
-    if sizing is SIZINGS[1] and noise > 0:  # cells come in a ladder of sizes, so that a batch shares noise sums
+    if sizing is not NO_GRID and 0 < (unit := lattice_step(ordered)) <= max(3 * noise, (high - low) / 24):
+        # Quantised residues: each cell takes the same number of their values, or the counts would beat.
+        step = unit * max((high - low) / cells // unit, 1)
+        cells = min(fast_size(max((high - low) / step + 2, 16)), sizing.most)
+        middle = ordered[len(ordered) // 2]
+        low = middle - unit * (round((middle - (low + high - cells * step) / 2) / unit) + 0.5)
+        high = low + cells * step
+    elif sizing is SIZINGS[1] and noise > 0:  # cells come in a ladder of sizes, so that a batch shares noise sums
         step = noise * 2 ** (ceil(_RUNGS * log2((high - low) / cells / noise)) / _RUNGS)
         low, high = (low + high - cells * step) / 2, (low + high + cells * step) / 2
     elif sizing is NO_GRID:  # one cell, for all but the outliers
@@ -187,8 +212,8 @@ def axis_for(ordered: Floats, noise: float, sizing: Sizing, fewest: int) -> Axis
 def rounding_share(z: NDArray[Any], taps: Floats, variances: Floats) -> float:
     """Return the share of the residues' variance that the rounding of z to its type accounts for."""
     precision = float(np.finfo(z.dtype if z.dtype.kind == "f" else float).eps)
-    columns = z[:: len(z) // 16 + 1, :, 0].T.tolist()
-    sizes = [sorted(abs(x) if abs(x) < np.inf else 0.0 for x in column)[3 * len(column) // 4] for column in columns]
+    columns = np.concatenate([z[:: len(z) // 16 + 1, :, 0], z[-2:, :, 0]]).T.tolist()
+    sizes = [sorted(abs(x) if abs(x) < np.inf else 0.0 for x in column)[-2] for column in columns]  # not a lone glitch
     return max(((taps * taps).sum(axis=0) @ [(precision * size) ** 2 / 8 for size in sizes] / variances).tolist())
 
 
@@ -207,15 +232,15 @@ def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, shear: boo
     rows = np.asarray(log.z[:: len(log.z) // 16 + 1, :, 0], float)
     _require_variation(log, rows, values, pilot.taps[0, -1])
     basis = grid.basis if isinstance(grid, Grid) else _basis(values, sizing is NO_GRID) if d > 1 and shear else None
-    mean_cov, along = np.einsum("kab->ab", covs) / len(covs), values
+    noise, along = covs[typical_step(covs)], values
     if basis is not None:
         inverse = np.linalg.inv(basis)
-        mean_cov, along = inverse @ mean_cov @ inverse.T, values @ inverse.T
+        noise, along = inverse @ noise @ inverse.T, values @ inverse.T
     ordered = np.sort(np.ascontiguousarray(along.T))
     if basis is not None and (ordered[:, -1] - ordered[:, 0] <= 1e-9 * np.ptp(values, axis=0)).any():
         raise ValueError("The residues' components are exact multiples of each other. Pick fewer with components=.")
     fewest = sizing.usual if long or log.n_residues >= LONG_LOG else sizing.fewest
-    axes = [axis_for(ordered[i], max(mean_cov[i, i].item(), 0) ** 0.5, sizing, fewest) for i in range(d)]
+    axes = [axis_for(ordered[i], max(noise[i, i].item(), 0) ** 0.5, sizing, fewest) for i in range(d)]
     low, high, shape, centre, variances = (np.array(column) for column in zip(*axes, strict=True))
     automatic = grid is None
     if grid is None:
@@ -228,4 +253,5 @@ def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, shear: boo
         raise ValueError(f"A grid needs at least 8 cells per axis, not {grid.shape}.")
     traces = np.einsum("kab,ab->k", covs, grid._inverse.T @ grid._inverse)
     rounding = rounding_share(log.z, pilot.taps[0] if basis is None else inverse @ pilot.taps[0], variances)
-    return Frame(grid, automatic, (centre - grid.lower) / grid._step, rounding, np.array([traces.min(), traces.max()]))
+    extremes, agreement = np.array([traces.min(), traces.max()]), parity(log, pilot_indices(log.n_residues))
+    return Frame(grid, automatic, (centre - grid.lower) / grid._step, rounding, extremes, agreement)

@@ -1,13 +1,13 @@
 """Moments of the process noise by the measurement difference method (MDM)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import comb
 
 import numpy as np
 
 from .._core.jit import Floats
-from .._core.moment_tests import SQUARED_MEMORY, moment_tests
+from .._core.moment_tests import KURTOSIS, SQUARED_MEMORY, moment_tests
 from .._grid import Grid
 from .._linalg import symmetric_power
 from .._noise.law import moments_of_sum
@@ -28,6 +28,7 @@ class Mdm:
     left_out: int  # glitches
     has_variance: bool  # of the sensor noise
     terms: Floats | None  # see `Window`; in cells
+    shown: bool = False  # the counts show w, though its share of the variance may be small
 
     @classmethod
     def of(cls, summary: Summary, data: Binned | None) -> "Mdm":
@@ -46,7 +47,7 @@ class Mdm:
         for lagged in totals[1 : summary.window]:  # the sample mean's variance has these terms too
             cov = cov + (lagged[:-1, :-1] + lagged[:-1, :-1].T - 2 * lagged[-1, -1] * outer) / (n * (n - 1))
         frame = summary.frame
-        return cls(
+        mdm = cls(
             frame.grid,
             n,
             frame.centre + mean,
@@ -57,6 +58,10 @@ class Mdm:
             summary.law.has_variance,
             summary.form.terms_in(frame.grid),
         )
+        # Variance says little where a few steps, or the sensors' tails, hold most of it.
+        if data is not None and mdm.shares[0][0] < 0.5 and table[KURTOSIS].max() > 4 and data.shows_width():
+            return replace(mdm, shown=True)
+        return mdm
 
     @property
     def mean(self) -> Floats:
@@ -101,15 +106,17 @@ class Mdm:
 
     def unseen_cov(self, grid: Grid) -> Floats:
         """Return that standard error in the directions where Q cannot be told from zero, and else zero."""
-        return self._along_shares(grid, self._error * (self.shares[0] < 3 * self._error) * self.has_variance)
+        return self._along_shares(
+            grid, self._error * (self.shares[0] < 3 * self._error) * (self.has_variance and not self.shown)
+        )
 
     @property
     def _error(self) -> float:
         return float((2 / self.count) ** 0.5)
 
 
-def unexplained_memory(summary: Summary, mdm: Mdm, trust_r: bool) -> tuple[float, int]:
-    """Return the autocorrelation within a window that white w leaves most unexplained, and its lag.
+def unexplained_memory(summary: Summary, mdm: Mdm, trust_r: bool) -> tuple[float, int, float]:
+    """Return the autocorrelation within a window that white w leaves most unexplained, its lag and its pairs.
 
     It applies where a residue holds several values of w. Without `trust_r`, R may have any size.
     """
@@ -132,13 +139,13 @@ def unexplained_memory(summary: Summary, mdm: Mdm, trust_r: bool) -> tuple[float
         sensors += [
             stratum.steps * np.einsum("jab,bc,jac->a", taps[lag:], R, taps[: window - lag]) for lag in range(window)
         ]
-    worst = 0.0, 0
+    worst, pairs = (0.0, 0, 1.0), products[:window, d, d]
     for seen, noise, *parts in zip(observed.T, mdm.noise_cov.diagonal(), process.T, sensors.T, strict=True):
         basis = np.column_stack([part / max(part[0], 1e-300) for part in parts])
-        sizes = np.array([seen[0] - noise, noise]) if trust_r else np.linalg.lstsq(basis, seen)[0]
-        misses = (seen - basis @ sizes) / seen[0]
-        lag = 1 + int(np.abs(misses[1:]).argmax())
-        worst = max(worst, (float(misses[lag]), lag), key=lambda pair: abs(pair[0]))
+        fitted = np.linalg.lstsq(basis * np.sqrt(pairs)[:, None], seen * np.sqrt(pairs))[0]
+        misses = (seen - basis @ ([seen[0] - noise, noise] if trust_r else fitted)) / seen[0]
+        lag = 1 + int((misses**2 * pairs)[1:].argmax())
+        worst = max(worst, (float(misses[lag]), lag, float(pairs[lag])), key=lambda found: found[0] ** 2 * found[2])
     return worst
 
 

@@ -45,7 +45,7 @@ def layout_for(summary: Summary, levels: list[int], first: int) -> tally.Layout:
 def new_totals(counts: tally.Cells, labels: tally.Labels, tasks: int, d: int, lags: int) -> tally.Totals:
     sums, statuses = Moments.zeros(tasks, d, lags), np.zeros((tasks, FAULT + 1), np.int64)
     levels = np.zeros((tasks, tally.LEVELS, 1 + d * d))
-    return tally.Totals(counts, labels, statuses, sums.products, sums.noise, sums.axes, levels)
+    return tally.Totals(counts, labels, statuses, sums.products, sums.noise, sums.axes, levels, np.zeros(1, np.int64))
 
 
 class _Pass:

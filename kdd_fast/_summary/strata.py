@@ -12,6 +12,7 @@ from .._noise.law import Law, Steps
 from .._noise.mixture import MixtureLaw
 
 SAMPLE = 2048  # a stratum's noise sum is exact up to this many steps; beyond, over half as many or more
+GAUSSIAN_SAMPLE = 256  # in 1-D, where a stratum's Gaussians differ by a factor of 2 in variance and nothing else
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,12 @@ from .._core.jit import Ints
 from .._core.residues import FAULT
 from .._log import Log
 from .._noise.law import Law
+from .._noise.mixture import MixtureLaw
 from .._window import Window
 from .frame import NO_GRID, Frame
 from .moments import SEGMENTS, Moments
 from .overflow import Outliers, Overflow
-from .strata import SAMPLE, Stratum
+from .strata import GAUSSIAN_SAMPLE, SAMPLE, Stratum
 
 MAX_MEMORY = 2**31  # bytes
 _KEPT_BYTES = 2**27  # of residues kept whole, where there are too many dimensions for a grid
@@ -41,7 +42,9 @@ class Summary:
     @classmethod
     def empty(cls, log: Log, frame: Frame, thin: bool, max_memory: int) -> "Summary":
         d, capacity = log.ndim, SAMPLE
-        if frame.sizing is NO_GRID:
+        if d == 1 and isinstance(log.law, MixtureLaw) and log.law.weights.size == 1:
+            capacity = GAUSSIAN_SAMPLE
+        elif frame.sizing is NO_GRID:
             varying = 0 if log.constant_noise else log.window * (d * log.n_z + (len(log.covs) > 1) * log.covs[0].size)
             capacity = min(_KEPT_BYTES // (8 * (1 + d + varying)), 2**20)
         moments = Moments.zeros(SEGMENTS, d, log.window - 1 + tally.WHITE_LAGS if log.window > 1 else 0)

@@ -1,0 +1,39 @@
+"""Whether sensors that measure more than the model needs agree with each other and with the model."""
+
+import numpy as np
+
+from .._arrays import take
+from .._core.jit import Ints
+from .._log import Log
+
+_WINDOWS = 256
+_FEWEST = 16
+
+
+def parity(log: Log, indices: Ints) -> tuple[float, float]:
+    """Return the mean square of what no state and no w can explain, over what R predicts, and its standard error.
+
+    It is taken from some of these residues' pairs of rows, and is NaN where nothing is left to compare.
+    """
+    n_z, n_x = log.arrays[4].shape[1:]
+    spare = 2 * n_z - n_x - log.n_w
+    if len(log.form.taps) or spare == 0 or not log.law.has_variance:
+        return np.nan, np.nan
+    indices = indices[:: -(-len(indices) // _WINDOWS)]
+    (z, u, F, G, H, gain, covs), (z_next, _, _, _, H_next, _, covs_next) = (
+        [np.asarray(take(array, indices + step), float) for array in log.arrays] for step in (0, 1)
+    )
+    R = np.einsum("c,jkcab->jkab", log.law.weights, [covs, covs_next]) + log.law.spread
+    values = np.stack([z, z_next - H_next @ G @ u]) - log.law.mean[:, None]
+    gain = gain if gain.size else np.eye(n_x)
+    design = np.stack([np.dstack([H, np.zeros((len(H), n_z, log.n_w))]), np.dstack([H_next @ F, H_next @ gain])])
+    deviations = np.sqrt(np.diagonal(R, axis1=2, axis2=3))[..., None]
+    usable = (np.isfinite(values) & (deviations > 0)).all(axis=(0, 2, 3)) & np.isfinite(design).all(axis=(0, 2, 3))
+    if usable.sum() < _FEWEST:
+        return np.nan, np.nan
+    R, deviations, both = R[:, usable], deviations[:, usable], np.concatenate([design, values], axis=3)[:, usable]
+    lower = np.linalg.cholesky(R / deviations / deviations.swapaxes(2, 3) + 1e-5 * np.eye(n_z))
+    white = np.concatenate(np.linalg.solve(lower, both / deviations), axis=1)
+    squares = np.asarray(np.linalg.qr(white, mode="r"))[:, -1, -1] ** 2 / spare
+    squares = np.minimum(squares, np.sort(squares)[-3])  # a glitch is another check's business
+    return float(squares.mean()), float(squares.std() / squares.size**0.5)
