@@ -1,7 +1,8 @@
 """Checks of the method's assumptions. Each gives a figure, and says what to do when it fails."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
+from math import isnan
 
 import numpy as np
 
@@ -37,11 +38,11 @@ def _limit(tests: int, freedom: float = 1e9) -> float:
     return float(-stdtrit(max(freedom, 3), FALSE_ALARMS / (2 * tests)))
 
 
-def _worst(scores: Floats) -> tuple[int, str]:
+def _worst(scores: list[float]) -> tuple[int, str]:
     """Return the axis with the largest score, and words that name it."""
     if len(scores) == 1:
         return 0, ""
-    axis = int(np.abs(scores).argmax())
+    axis = max(range(len(scores)), key=lambda i: abs(scores[i]))
     return axis, f" along axis {axis}"
 
 
@@ -102,7 +103,7 @@ def _singular(mdm: Mdm) -> Diagnostic:
 
 
 def _white(summary: Summary, mdm: Mdm) -> Diagnostic:
-    axis, where = _worst(mdm.table[stat.ECHO_T])
+    axis, where = _worst(mdm.table[stat.ECHO_T].tolist())
     column = mdm.table[:, axis].tolist()
     echo, lag = column[stat.ECHO], int(column[stat.ECHO_LAG])
     figure = f"the residues' autocorrelation at lag {lag} is {echo:.3f}{where}"
@@ -126,18 +127,24 @@ def _white(summary: Summary, mdm: Mdm) -> Diagnostic:
 
 
 def _sensor(summary: Summary, mdm: Mdm, white: bool) -> Diagnostic:
-    limit, lag = _limit(len(mdm.centre), mdm.table[stat.SEGMENTS_USED, 0] - 1), summary.window - 1
-    excess = np.abs(mdm.table[stat.SENSOR_T]) / limit
-    # A few wild readings swell the scatter that the t statistic rests on, but light tails rule them out.
-    if (stark := np.abs(mdm.table[stat.SENSOR_Z]) / _STARK).max() > 1 and _sensor_kurtosis(summary) < _LIGHT_TAILS:
-        excess = np.maximum(excess, stark)
-    if ((low := mdm.table[stat.SENSOR_RATIO] < 1) & (excess >= 1)).any() and not _sensor_kurtosis(
-        summary
-    ) < _LIGHT_TAILS:
-        excess[low] = 0.0  # most logs miss the rare readings that make up such a variance
-    axis, where = _worst(excess * (np.abs(mdm.table[stat.SENSOR_RATIO] - 1) >= 0.05))
-    ratio = float(mdm.table[stat.SENSOR_RATIO, axis])
-    if abs(ratio - 1) < 0.05 or excess[axis] < 1:
+    columns, lag = mdm.table.T.tolist(), summary.window - 1
+
+    def excess(column: list[float]) -> float:
+        """Return an axis's statistic over its limit."""
+        ratio, stark = column[stat.SENSOR_RATIO], abs(column[stat.SENSOR_Z]) / _STARK
+        found = abs(column[stat.SENSOR_T]) / _limit(len(columns), column[stat.SEGMENTS_USED] - 1)
+        if abs(ratio - 1) < 0.05:
+            return 0.0
+        if max(found, stark) < 1:
+            return found
+        if _sensor_kurtosis(summary) < _LIGHT_TAILS:  # they rule out the wild readings that swell t's scatter
+            return max(found, stark)
+        return found if ratio > 1 else 0.0  # most logs miss the rare readings that make up a heavy tail's variance
+
+    excesses = list(map(excess, columns))
+    axis, where = _worst(excesses)
+    ratio = columns[axis][stat.SENSOR_RATIO]
+    if excesses[axis] < 1:
         return Diagnostic(
             True,
             ratio,
@@ -211,7 +218,7 @@ def check_fit(distance: float, count: float) -> Diagnostic:
 
 
 def _on_grid(summary: Summary, data: Binned) -> Diagnostic:
-    count = data.sizes.sum()
+    count = sum(data.sizes.tolist())
     off = data.total - min(round(count), data.total)
     share, figure = off / data.total, f"{off:,} of {data.total:,} residues ({off / data.total:.2%})"
     if off <= max(_OFF_GRID * data.total / (1 if summary.frame.automatic else 5), 4):
@@ -226,8 +233,8 @@ def _on_grid(summary: Summary, data: Binned) -> Diagnostic:
 
 
 def _cells(data: Binned) -> Diagnostic:
-    counts = data.pooled.sum(axis=0)
-    share = max(float(_along(counts, axis).max()) for axis in range(counts.ndim)) / data.sizes.sum()
+    counts = reduce(np.add, data.pooled)
+    share = max(float(_along(counts, axis).max()) for axis in range(counts.ndim)) / sum(data.sizes.tolist())
     if share <= _CROWDED + 1 / data.total**0.5:
         return Diagnostic(True, share, f"The fullest cell of an axis holds {share:.1%} of the residues.")
     return Diagnostic(
@@ -302,7 +309,7 @@ def diagnose(summary: Summary, mdm: Mdm, data: Binned | None) -> dict[str, Diagn
         checks["white"] = white
     if mdm.has_variance and len(mdm.centre) > 1:
         checks["full_rank"] = _singular(mdm)
-    if not np.isnan(summary.frame.parity[0]):
+    if not isnan(summary.frame.parity[0]):
         checks["parity"] = _parity(*summary.frame.parity)
     checks["precision"] = _precision(summary.frame.rounding)
     checks["outliers"] = _outliers(summary, mdm)

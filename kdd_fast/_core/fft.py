@@ -3,7 +3,7 @@
 import os
 import threading
 from collections import OrderedDict
-from functools import cache
+from functools import cache, lru_cache
 from importlib.util import find_spec
 from math import prod
 from typing import Any
@@ -111,6 +111,7 @@ def inverse(spectrum: Any, shape: tuple[int, ...]) -> Floats:
     return _transform(spectrum, shape, False)
 
 
+@lru_cache(maxsize=16)
 def frequencies(shape: tuple[int, ...]) -> list[Floats]:
     """Return each axis's angular frequencies, in radians per cell, in the order of `forward`."""
     axes = [np.fft.fftfreq(n) for n in shape[:-1]] + [np.fft.rfftfreq(shape[-1])]

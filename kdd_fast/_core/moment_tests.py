@@ -120,3 +120,19 @@ def moment_tests(products: Floats, noise: Floats, axes: Floats, window: int) -> 
                 table[ECHO, i], table[ECHO_T, i], table[ECHO_LAG, i] = echo, t, lag
         _drift(products, noise, axes, i, mean, variance - sensors[i, i] / n, table)
     return totals, sensors, table
+
+
+@kernel
+def mean_and_cov(totals: Floats, extra: Floats, window: int) -> tuple[Floats, Floats]:
+    """Return the residues' mean and unbiased covariance, from `moment_tests`'s totals and more lag-0 sums."""
+    d = extra.shape[0] - 1
+    n, mean, cov = totals[0, d, d] + extra[d, d], np.empty(d), np.empty((d, d))
+    for i in range(d):
+        mean[i] = (totals[0, d, i] + extra[d, i]) / n
+    for i in range(d):
+        for j in range(d):
+            total = totals[0, i, j] + extra[i, j] - n * mean[i] * mean[j]
+            for lag in range(1, window):  # the sample mean's variance has these terms too
+                total += (totals[lag, i, j] + totals[lag, j, i] - 2.0 * totals[lag, d, d] * mean[i] * mean[j]) / n
+            cov[i, j] = total / (n - 1.0)
+    return mean, cov

@@ -43,11 +43,13 @@ class Binned:
             if np.ndim(stratum.blur_sum):
                 blur = stratum.blur_sum / (stratum.steps * np.outer(window.factor, window.factor))
                 part *= np.exp(-0.5 * quadratic_form(blur, grid.shape))
-        cells = summary.overflow.keys[:, 2:] + 0.5
-        near = (np.abs(cells - np.divide(summary.frame.grid.shape, 2)) <= summary.frame.reach).all(axis=1)
-        cells = (cells - window.start) / window.factor
-        near &= ((cells < 0) | (cells > window.shape)).any(axis=1)
-        off_grid = cells[near], summary.overflow.counts[near]
+        cells, repeats = summary.overflow.keys[:, 2:] + 0.5, summary.overflow.counts
+        if len(cells):
+            near = (np.abs(cells - np.divide(summary.frame.grid.shape, 2)) <= summary.frame.reach).all(axis=1)
+            cells = (cells - window.start) / window.factor
+            near &= ((cells < 0) | (cells > window.shape)).any(axis=1)
+            cells, repeats = cells[near], repeats[near]
+        off_grid = cells, repeats
         return cls(
             grid,
             counts,
@@ -70,12 +72,10 @@ class Binned:
     def resolution(self) -> Floats:
         """Return, along each axis of w, half the period of the finest ripple that would show in the data."""
         # A ripple of full height stands two standard errors clear of the sampling noise.
-        seen = np.tensordot(self.sizes, np.abs(self.transfer) ** 2, 1) > 4 * self.dependence
-        lowest = 2 * np.pi / np.array(self.grid.shape)
-        t = np.stack(
-            [axis[index] for axis, index in zip(fft.frequencies(self.grid.shape), seen.nonzero(), strict=True)], axis=1
-        )
-        t = np.vstack([t, np.diag(lowest)])
+        seen = self._seen > 4 * self.dependence
+        axes = fft.frequencies(self.grid.shape)
+        found = np.array([axis[index] for axis, index in zip(axes, seen.nonzero(), strict=True)]).T
+        t = np.concatenate([found, np.diag([axis[1] for axis in axes])])
         seen_by_w = t if self.terms is None else (t @ self.terms).reshape(-1, t.shape[1])
         return np.pi / np.abs(seen_by_w @ self.grid._inverse).max(axis=0)
 
@@ -103,10 +103,14 @@ class Binned:
     def pooled_transfer(self) -> Complexes:
         return np.einsum("s,s...->...", self.sizes, self.transfer)
 
+    @property
+    def _seen(self) -> Floats:
+        return np.einsum("s,s...->...", self.sizes, self.transfer.real**2 + self.transfer.imag**2)
+
     def shows_width(self) -> bool:
         """Say whether, along every axis, the counts' transform falls clearly faster than the noise's alone."""
         d = self.grid.ndim
-        seen = np.einsum("s,s...->...", self.sizes, np.abs(self.transfer) ** 2)
+        seen = self._seen
         falls = (seen > 200) & (np.abs((self.transfer.conj() * fft.forward(self.pooled, d)).sum(axis=0)) < 0.6 * seen)
         return all(falls[tuple(slice(None) if i == axis else 0 for i in range(d))].any() for axis in range(d))
 

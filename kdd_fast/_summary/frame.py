@@ -1,7 +1,7 @@
 """Choosing the grid from a pilot sample of the residues."""
 
 from dataclasses import dataclass
-from math import ceil, log2
+from math import ceil, inf, log2
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ _GOLDEN = (5**0.5 - 1) / 2
 _RUN = 8  # consecutive residues of the pilot, which share their cache lines
 _SPREAD = np.sort((np.arange(1, PILOT // _RUN + 1) * _GOLDEN) % 1.0)  # even, and in step with no period
 LONG_LOG = 2**16
+_DOUBLE = 2.0**-52
 _RUNGS = 4  # cell sizes per octave
 _SHEAR_ABOVE = 0.7  # correlation
 _DROWNED, _CLEAR, _FAINT = 0.55, 0.35, 0.8  # shares of sensor noise in the residues' variance
@@ -211,10 +212,13 @@ def axis_for(ordered: Floats, noise: float, sizing: Sizing, fewest: int) -> Axis
 
 def rounding_share(z: NDArray[Any], taps: Floats, variances: Floats) -> float:
     """Return the share of the residues' variance that the rounding of z to its type accounts for."""
-    precision = float(np.finfo(z.dtype if z.dtype.kind == "f" else float).eps)
-    columns = np.concatenate([z[:: len(z) // 16 + 1, :, 0], z[-2:, :, 0]]).T.tolist()
-    sizes = [sorted(abs(x) if abs(x) < np.inf else 0.0 for x in column)[-2] for column in columns]  # not a lone glitch
-    return max(((taps * taps).sum(axis=0) @ [(precision * size) ** 2 / 8 for size in sizes] / variances).tolist())
+    precision = _DOUBLE if z.dtype.kind != "f" or z.itemsize >= 8 else float(np.finfo(z.dtype).eps)
+    shares = np.zeros(len(variances))
+    for sensor in range(z.shape[1]):
+        column = z[:: len(z) // 16 + 1, sensor, 0].tolist() + z[-2:, sensor, 0].tolist()
+        size = sorted([0.0, 0.0, *(abs(x) for x in column if abs(x) < inf)])[-2]  # the largest may be a glitch
+        shares += np.square(taps[:, :, sensor] * (precision * size)).sum(axis=0)
+    return max((shares / variances).tolist()) / 8
 
 
 def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, shear: bool = True, long: bool = False) -> Frame:

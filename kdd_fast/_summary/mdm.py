@@ -7,7 +7,7 @@ from math import comb
 import numpy as np
 
 from .._core.jit import Floats
-from .._core.moment_tests import KURTOSIS, SQUARED_MEMORY, moment_tests
+from .._core.moment_tests import KURTOSIS, SQUARED_MEMORY, mean_and_cov, moment_tests
 from .._grid import Grid
 from .._linalg import symmetric_power
 from .._noise.law import moments_of_sum
@@ -34,18 +34,13 @@ class Mdm:
     def of(cls, summary: Summary, data: Binned | None) -> "Mdm":
         sums, far = summary.moments, summary.outliers
         totals, noise, table = moment_tests(sums.products, sums.noise, sums.axes, summary.window)
-        products, left_out = totals[0], far.count
-        if left_out and data is not None and (data.total - data.sizes.sum()) * (1 + summary.thin) < left_out / 2:
-            # The grid grew to hold them, so they are part of the noise and not glitches.
-            products, left_out = products + far.products, 0
-        elif left_out:
-            noise = noise - far.noise
-        n = products[-1, -1]
-        mean = products[-1, :-1] / n
-        outer = mean[:, None] * mean
-        cov = (products[:-1, :-1] - n * outer) / (n - 1)
-        for lagged in totals[1 : summary.window]:  # the sample mean's variance has these terms too
-            cov = cov + (lagged[:-1, :-1] + lagged[:-1, :-1].T - 2 * lagged[-1, -1] * outer) / (n * (n - 1))
+        extra, left_out = far.products, far.count
+        # If the grid grew to hold the far residues, they are part of the noise and not glitches.
+        if left_out and (data is None or (data.total - data.sizes.sum()) * (1 + summary.thin) >= left_out / 2):
+            extra, noise = np.zeros_like(extra), noise - far.noise
+        else:
+            left_out = 0
+        (mean, cov), n = mean_and_cov(totals, extra, summary.window), totals.item(0, -1, -1) + extra.item(-1)
         frame = summary.frame
         mdm = cls(
             frame.grid,
@@ -59,21 +54,20 @@ class Mdm:
             summary.form.terms_in(frame.grid),
         )
         # Variance says little where a few steps, or the sensors' tails, hold most of it.
-        if data is not None and mdm.shares[0][0] < 0.5 and table[KURTOSIS].max() > 4 and data.shows_width():
+        if data is not None and max(table[KURTOSIS].tolist()) > 4 and mdm.shares[0][0] < 0.5 and data.shows_width():
             return replace(mdm, shown=True)
         return mdm
 
     @property
     def mean(self) -> Floats:
         """The mean of w, in the user's units."""
-        return self.grid._to_points(self.centre) * (1.0 if self.has_variance else np.nan)
+        return self.grid._to_points(self.centre if self.has_variance else np.nan * self.centre)
 
     @property
     def cov(self) -> Floats:
         """The unbiased estimate of Q, in the user's units. It need not be positive definite."""
-        return self.grid._in_units(self.of_one_term(self.residue_cov - self.noise_cov)) * (
-            1.0 if self.has_variance else np.nan
-        )
+        cov = self.grid._in_units(self.of_one_term(self.residue_cov - self.noise_cov))
+        return cov if self.has_variance else np.nan * cov
 
     @property
     def dependence(self) -> float:
@@ -102,6 +96,10 @@ class Mdm:
 
     def positive_cov(self, grid: Grid) -> Floats:
         """Return Q in a grid's cells, raised to its own standard error in directions where it is smaller."""
+        if len(self.centre) == 1:  # the same in plain numbers, for batches
+            total, ratio = self.residue_cov.item(), self.grid._matrix.item() / grid._matrix.item()
+            share = 1 - self.noise_cov.item() / total if self.has_variance else 0.5
+            return np.array([[max(share, self._error) * total * ratio**2]])
         return self._along_shares(grid, np.maximum(self.shares[0] if self.has_variance else np.array(0.5), self._error))
 
     def unseen_cov(self, grid: Grid) -> Floats:

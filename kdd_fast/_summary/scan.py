@@ -1,5 +1,8 @@
 """The pass over a log that fills a summary."""
 
+import threading
+from math import prod
+
 import numpy as np
 
 from .._arrays import chunk_for
@@ -18,6 +21,8 @@ _PARALLEL_FROM = 2**17  # residues; a launch on busy cores can cost more than a 
 _WORKER_BYTES = 2**28  # for all the workers' copies of the counts
 _GATHER = 2**14  # residues that are computed in full at a time
 _MOST_COUNTED = 2**30  # in 32 bits
+
+_local = threading.local()
 
 
 def scan(summary: Summary, log: Log, first: int = 0, skip: int = 0) -> None:
@@ -48,6 +53,13 @@ def new_totals(counts: tally.Cells, labels: tally.Labels, tasks: int, d: int, la
     return tally.Totals(counts, labels, statuses, sums.products, sums.noise, sums.axes, levels, np.zeros(1, np.int64))
 
 
+def _label_buffer(size: int) -> tally.Labels:
+    """Return this thread's buffer for one chunk's labels. Fresh memory would cost a tenth of the pass."""
+    if len(getattr(_local, "labels", ())) < size:
+        _local.labels = np.empty(size, np.uint8)
+    return _local.labels
+
+
 class _Pass:
     """Runs the kernel chunk by chunk. The few steps that must be read again are only noted until the end."""
 
@@ -66,9 +78,9 @@ class _Pass:
         low, high = (tally.level_of(trace, summary.level_shift) for trace in summary.frame.noise_traces.tolist())
         self.levels = sorted({*range(low, high + 1), *summary.strata})
         workers = threads.available() if (stop - start) * self.log.ndim >= _PARALLEL_FROM else 1
-        workers = max(min(workers, _WORKER_BYTES // (4 * len(self.levels) * np.prod(self.counts.shape[2:]))), 1)
-        self.counts = self._new_counts(int(workers), len(self.levels), len(self.levels))
-        labels = np.empty(min(chunk, stop - start), np.uint8)
+        workers = max(min(workers, _WORKER_BYTES // (4 * len(self.levels) * prod(self.counts.shape[2:]))), 1)
+        self.counts = self._new_counts(workers, len(self.levels), len(self.levels))
+        labels = _label_buffer(min(chunk, stop - start))
         while start < stop:
             end = min(stop, start + chunk - (self.first + start) % chunk)
             self._chunk(start, end, labels[: end - start])

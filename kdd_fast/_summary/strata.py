@@ -81,7 +81,7 @@ class Stratum:
                 steps = _distinct(steps)
             exact = self.cov_sum / self.steps
             if self.steps > m and (floor := 1e-9 * np.trace(exact)) > 0:
-                sampled = np.einsum("k,kab->ab", steps.weights, law.covariances(steps))
+                sampled = (steps.weights[:, None, None] * law.covariances(steps)).sum(axis=0)
                 stretch = symmetric_power(exact, 0.5, floor) @ symmetric_power(sampled, -0.5, floor)
         return replace(steps, taps=np.einsum("ab,kjbs->kjas", scale[:, None] * stretch, steps.taps))
 
