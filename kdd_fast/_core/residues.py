@@ -15,7 +15,7 @@ from numba.extending import overload
 from numpy.typing import NDArray
 
 from .jit import INNER, Flag, Floats, Int, Ints, flat, inner, kernel, out_of_line
-from .tiles import ADD, NEXT, NOW, SET, TRANSPOSED, fill, left_inverse, load, multiply
+from .tiles import ADD, CONSTANT, NEXT, NOW, SET, TRANSPOSED, fill, left_inverse, load, multiply
 
 USED, MISSING, UNDETERMINED, NO_INPUT, FAULT = range(5)
 
@@ -298,15 +298,17 @@ def _compute_general(rows: Rows, recipe: Recipe, tile: Tile, start: int, n: int,
         _spread_taps(tile.taps, recipe.output, recipe.taps, n)
         _spread_taps(tile.drives, recipe.output, recipe.drives, n)
 
+    varying = gaps or max(rows.F.shape[0], rows.H.shape[0], rows.gain.shape[0], rows.covs.shape[0]) > 1
+    steady = SET if derived and varying else CONSTANT
     for j in range(window):
-        multiply(tile.y, tile.taps[j], NOW, tile.z, j, n, 1.0, ADD if j else SET)
+        multiply(tile.y, tile.taps[j], NOW, tile.z, j, n, 1.0, steady | (ADD if j else SET))
     if tile.u.shape[0]:
         load(tile.u, rows.u, start, n + window - 2)
         if fresh or rows.G.shape[0] > 1:
             load(tile.G, rows.G, start, n + window - 2)
-        multiply(tile.push, tile.G, NOW, tile.u, NOW, n + window - 2, 1.0, SET)
+        multiply(tile.push, tile.G, NOW, tile.u, NOW, n + window - 2, 1.0, SET if rows.G.shape[0] > 1 else CONSTANT)
         for j in range(window - 1):
-            multiply(tile.y, tile.drives[j], NOW, tile.push, j, n, -1.0, ADD)
+            multiply(tile.y, tile.drives[j], NOW, tile.push, j, n, -1.0, steady | ADD)
     if new_noise:
         for j in range(window):
             mode = (ADD if j else SET) | TRANSPOSED
@@ -362,7 +364,7 @@ def _compute_scalar(rows: Rows, recipe: Recipe, tile: Tile, start: int, n: int, 
             _sensor_covariance(rows, recipe, tile, start, n + pair, np.bool_(False))
         R = flat(rows.covs)[start:] if in_place else flat(tile.R)
         cov, lagged, R_now, F_next = tile.cov[0, 0], tile.lagged[0, 0], R[1:] if pair else R, F[1:]
-        for t in range(n):
+        for t in range(np.uint64(n)):  # a signed index is gathered here, at five times the cost
             cov[t] = tap * tap * (R_now[t] + F[t] * F[t] * R[t])
             check += cov[t] * 0.0
         for t in range(n - 1):

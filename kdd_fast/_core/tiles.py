@@ -9,7 +9,7 @@ import numpy as np
 from .jit import Floats, Int, flat, inner, out_of_line
 
 NOW, NEXT = np.int64(0), np.int64(1)
-SET, ADD, TRANSPOSED = np.int64(0), np.int64(1), np.int64(2)
+SET, ADD, TRANSPOSED, CONSTANT = np.int64(0), np.int64(1), np.int64(2), np.int64(4)
 
 RANK_TOLERANCE = 1e-10  # a column is dependent if this little of its length is left after projection
 
@@ -64,20 +64,26 @@ def load(tile: Floats, source: Floats, start: int, n: int) -> bool:
 
 @inner
 def multiply(out: Floats, a: Floats, a_at: Int, b: Floats, b_at: Int, n: int, scale: float, mode: Int) -> None:
-    """Set or add `out[t] = scale a[t + a_at] b[t + b_at]`, with b transposed if the mode says so."""
+    """Set or add `out[t] = scale a[t + a_at] b[t + b_at]`, with b transposed or a constant if the mode says so."""
     out_of_line()
     for i in range(out.shape[0]):
         for j in range(out.shape[1]):
             target = out[i, j]
-            for k in range(a.shape[1]):
-                left = a[i, k, a_at:]
+            for k in range(0, a.shape[1], 2):  # two terms a sweep; an odd last one is doubled and halved
+                other = min(k + 1, a.shape[1] - 1)
+                left, left_2 = a[i, k, a_at:], a[i, other, a_at:]
                 right = b[j, k, b_at:] if mode & TRANSPOSED else b[k, j, b_at:]
-                if k == 0 and not mode & ADD:
+                right_2 = b[j, other, b_at:] if mode & TRANSPOSED else b[other, j, b_at:]
+                factor, keep = scale if other > k else 0.5 * scale, k > 0 or mode & ADD != 0
+                if mode & CONSTANT:
+                    first, second = factor * left[0], factor * left_2[0]
                     for t in range(n):
-                        target[t] = scale * left[t] * right[t]
+                        target[t] = (target[t] if keep else 0.0) + first * right[t] + second * right_2[t]
                 else:
                     for t in range(n):
-                        target[t] += scale * left[t] * right[t]
+                        target[t] = (target[t] if keep else 0.0) + factor * (
+                            left[t] * right[t] + left_2[t] * right_2[t]
+                        )
 
 
 @inner
