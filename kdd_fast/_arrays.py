@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._checks import numeric
 from ._core.jit import Ints, frozen
-from ._core.residues import Rows
+from ._core.rows import Rows
 from ._model import LinearModel
 
 Arrays = list[NDArray[Any]]  # in the order of `Rows`; the covariances are (T or 1, components, n_z, n_z)

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from ._arrays import Arrays, arrays_of, as_rows, columns, inputs_of, measurements_of, model_arrays, sliced, take
 from ._checks import axes_of, numeric, whole_number
 from ._core.jit import Floats, Ints, frozen
-from ._core.residues import FAULT, Recipe, Rows, ScalarRows, emit
+from ._core.residues import emit
+from ._core.rows import FAULT, Recipe, Rows, ScalarRows
 from ._faults import check_window
 from ._model import LinearModel
 from ._noise.law import Law

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from ._checks import one_of
 from ._core.jit import Floats
-from ._core.residues import MISSING, NO_INPUT, UNDETERMINED, USED
+from ._core.rows import MISSING, NO_INPUT, UNDETERMINED, USED
 from ._diagnostics import Diagnostic, check_fit, diagnose, misfit
 from ._estimate import Estimate
 from ._estimators import kdd, likelihood, mixture_residues, paper
@@ -14,9 +14,10 @@ from ._evidence import Evidence
 from ._grid import Grid
 from ._log import Log
 from ._summary.binned import Binned
-from ._summary.frame import MAX_GRID_DIMENSIONS, MIN_RESIDUES, Frame, choose_frame, sufficient_window
+from ._summary.frame import MAX_GRID_DIMENSIONS, Frame, choose_frame
 from ._summary.grain import without_grain
 from ._summary.mdm import Mdm
+from ._summary.pilot import MIN_RESIDUES, sufficient_window
 from ._summary.scan import scan
 from ._summary.summary import MAX_MEMORY, Summary
 from ._window import Window

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays import Arrays, sliced
-from ._core.residues import MISSING
+from ._core.rows import MISSING
 from ._core.tally import WHITE_LAGS
 from ._faults import TooLittleDataError
 from ._log import Log

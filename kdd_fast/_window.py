@@ -25,7 +25,7 @@ _USE_MOMENTS = "kdd.estimate_moments gives what can be known of its mean and cov
 
 @dataclass(frozen=True)
 class Window:
-    """Constant taps, as in `residues.Recipe`.
+    """Constant taps, as in `rows.Recipe`.
 
     `terms` are the c_j of the chosen components, scaled to sum to the identity, so that a residue has w's
     mean and units. They are None where only one is left: the residue is then w plus sensor noise.

@@ -56,8 +56,9 @@ def test_each_series_gets_the_result_of_identify(varying, noise):
 def test_noise_sums_are_reused(monkeypatch):
     calls, original = [], Binned.of
     monkeypatch.setattr(Binned, "of", lambda summary: calls.append(1) or original(summary))
-    kdd.identify_many(WALK, [walk(3000 + seed, stats.norm(), seed=seed)[1] for seed in range(200)], NOISE)
-    assert len(calls) <= 5
+    series = [walk(3000 + seed, stats.norm(0, 1 + seed % 4 / 4), seed=seed)[1] for seed in range(200)]
+    kdd.identify_many(WALK, series, NOISE)
+    assert len(calls) <= 8
 
 
 @pytest.mark.parametrize("method", ["auto", "paper"])

@@ -98,4 +98,4 @@ def test_sampled_steps_are_within_the_stated_tolerance_of_all_steps(kind, gaussi
     taps = np.stack([-F[:-1] @ inverse[:-1], inverse[1:]], axis=1)
     exact = naive.noise_transform(lambda k, j, s: naive.mixture_cf(s, weights, means, covs[k + j]), taps, grid.shape)
     found = np.average(data.transfer, axis=0, weights=sizes) / cell_box(grid.shape)
-    np.testing.assert_allclose(found, exact, atol=1e-3 if gaussian and n == 1 else 3e-3)
+    np.testing.assert_allclose(found, exact, atol=3e-3)

@@ -1,15 +1,18 @@
 """The residue and tally kernels against plain NumPy."""
 
 import naive
+import numba
 import numpy as np
 import pytest
 from cases import random_covs, summary_of
 
 import kdd_fast as kdd
+from kdd_fast._core import labels as labelling
 from kdd_fast._core import tally
 from kdd_fast._core.definite import first_indefinite
 from kdd_fast._core.jit import frozen
-from kdd_fast._core.residues import USED
+from kdd_fast._core.rows import USED
+from kdd_fast._core.sums import summer
 from kdd_fast._log import Log
 
 # n_x, n_z, n_u, n_w (0: no gain), the matrices that vary
@@ -119,7 +122,7 @@ def test_residue_is_the_process_noise_plus_the_tapped_sensor_noise():
 
 def test_every_fold_is_filled_with_blocks_of_consecutive_steps():
     for steps in (100, 1000, 50_000, 10**6):
-        folds = tally.folds_of(np.arange(steps), False, 16)
+        folds = labelling.folds_of(np.arange(steps), False, 16)
         sizes = np.bincount(folds, minlength=16)
         assert sizes.min() >= 0.5 * sizes.max()
         assert np.count_nonzero(np.diff(folds)) <= steps / 4
@@ -127,16 +130,16 @@ def test_every_fold_is_filled_with_blocks_of_consecutive_steps():
 
 def test_sample_of_steps_is_even_nested_and_independent_of_chunking():
     labels = np.zeros(4096, np.uint8)
-    steps, ranks = tally.sample_steps(labels, 0, 0, 3)
+    steps, ranks = labelling.sample_steps(labels, 0, 0, 3)
     np.testing.assert_array_equal(steps // 8, np.arange(512))
-    np.testing.assert_array_equal(steps[ranks >= 5], tally.sample_steps(labels, 0, 0, 5)[0])
-    np.testing.assert_array_equal(steps[steps >= 1001], 1001 + tally.sample_steps(labels[1001:], 1001, 0, 3)[0])
+    np.testing.assert_array_equal(steps[ranks >= 5], labelling.sample_steps(labels, 0, 0, 5)[0])
+    np.testing.assert_array_equal(steps[steps >= 1001], 1001 + labelling.sample_steps(labels[1001:], 1001, 0, 3)[0])
     assert np.bincount(steps % 8).min() > 40
 
 
 def test_flagged_finds_every_flag():
     labels = np.random.default_rng(0).choice(np.array([3, 35, 128], np.uint8), 5000, p=[0.9, 0.001, 0.099])
-    np.testing.assert_array_equal(tally.flagged(labels, 32), np.flatnonzero(labels & 32))
+    np.testing.assert_array_equal(labelling.flagged(labels, 32), np.flatnonzero(labels & 32))
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 6])
@@ -146,3 +149,10 @@ def test_definiteness_agrees_with_eigenvalues(n):
     for cov in random_covs(rng, 200, n) - rng.uniform(0, 0.4, (200, 1, 1)) * np.eye(n):
         assert (first_indefinite(frozen([cov * np.outer(scale, scale)])) == 0) == (np.linalg.eigvalsh(cov)[0] < 0)
     assert first_indefinite(frozen([np.outer(scale, scale), np.zeros((n, n))])) == -1
+
+
+def test_sums_in_fixed_order():
+    sums, (a, b) = summer((0,), (0, 1, 1)), np.random.default_rng(0).normal(size=(2, 100))
+    compiled = numba.njit(lambda a, b, n: sums((a, b), n))
+    for n in (0, 1, 16, 37, 100):
+        np.testing.assert_allclose(compiled(a, b, n), [a[:n].sum(), (a * b * b)[:n].sum()], atol=1e-12)

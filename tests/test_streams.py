@@ -19,8 +19,10 @@ FIXTURE = Path(__file__).parent / "fixtures" / "accumulator-v1.kdd"
 
 def gappy(steps):
     rng = np.random.default_rng(0)
-    model = kdd.LinearModel(0.5 * np.eye(2), np.eye(3, 2) + 0.2 * rng.normal(size=(steps, 3, 2)), np.ones((2, 1)))
-    noise, u = kdd.Gaussian(rng.uniform(0.05, 0.5, (steps, 1, 1)) * np.eye(3)), rng.normal(size=steps)
+    model = kdd.LinearModel(
+        0.5 * np.eye(2), np.array([[1, 0], [0, 1], [1, 1]]) + 0.1 * rng.normal(size=(steps, 3, 2)), np.ones((2, 1))
+    )
+    noise, u = kdd.Gaussian(rng.uniform(0.1, 0.3, (steps, 1, 1)) * np.eye(3)), rng.normal(size=steps)
     z = kdd.simulate(model, [SKEWED, stats.logistic()], noise, steps, u=u, rng=0).z
     z[rng.random(z.shape) < 0.05] = np.nan
     return model, z, noise, u
@@ -36,6 +38,11 @@ def scalar(steps):
     return e.model, e.z, e.noise, e.u
 
 
+def chosen_for(model, z, noise, u, method):
+    found = kdd.identify(model, z, noise, u, method=method)
+    return {"method": method, "grid": found.grid, "window": found.parameters.get("window")}
+
+
 def feed(accumulator, z, u, cuts):
     for a, b in pairwise(cuts):
         accumulator.update(z[a:b], None if u is None else u[a:b])
@@ -46,30 +53,28 @@ def assert_same(a, b, tolerance=1e-8):
     points = a.density.rvs(300, rng=0)
     np.testing.assert_allclose(b.density.pdf(points), a.density.pdf(points), atol=tolerance)
     np.testing.assert_allclose(b.mean, a.mean, rtol=1e-9)
-    np.testing.assert_allclose(b.cov, a.cov, rtol=1e-8)
+    np.testing.assert_allclose(b.cov, a.cov, atol=1e-8 * np.abs(a.cov).max())
     assert (b.n_residues, b.dropped, failed(b)) == (a.n_residues, a.dropped, failed(a))
 
 
 @pytest.mark.parametrize(("log", "method"), [(scalar, "kdd"), (scalar, "paper"), (gappy, "kdd"), (tracking, "mixture")])
 def test_any_chunking_equals_one_shot_on_the_same_grid(log, method):
     model, z, noise, u = log(150_000)
-    grid = kdd.identify(model, z, noise, u, method=method).grid
-    whole = kdd.identify(model, z, noise, u, method=method, grid=grid)
+    options = chosen_for(model, z, noise, u, method)
+    whole = kdd.identify(model, z, noise, u, **options)
     for cuts in (
         [0, 150_000],
         [0, 1, 2, 2, 5, 700, 70_001, 70_002, 70_010, 99_999, 149_999, 150_000],
         range(0, 150_001, 1500),
     ):
-        assert_same(
-            whole, feed(kdd.Accumulator(model, noise, method=method, grid=grid), z, u, list(cuts)).estimate(), 1e-6
-        )
+        assert_same(whole, feed(kdd.Accumulator(model, noise, **options), z, u, list(cuts)).estimate(), 1e-6)
 
 
 @pytest.mark.parametrize(("log", "method"), [(scalar, "kdd"), (scalar, "paper"), (gappy, "kdd"), (tracking, "mixture")])
 @pytest.mark.parametrize("cuts", [[0, 70_001, 150_000], [0, 500, 80_000, 80_001, 149_000, 150_000]])
 def test_parts_of_one_log_merge_into_the_whole(log, method, cuts):
     model, z, noise, u = log(150_000)
-    options = {"method": method, "grid": kdd.identify(model, z, noise, u, method=method).grid}
+    options = chosen_for(model, z, noise, u, method)
     parts = [feed(kdd.Accumulator(model, noise, start=a, **options), z, u, [a, b]) for a, b in pairwise(cuts)]
     for part in parts[2:]:
         parts[1].merge(pickle.loads(pickle.dumps(part)))

@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 
 from .._core import fft, tally, threads
 from .._core.jit import Floats, frozen
-from .._core.residues import USED, Rows, emit
+from .._core.residues import emit
+from .._core.rows import USED, Rows
 from .._diagnostics import check_fit
 from .._estimate import Estimate
 from .._estimators import kdd
@@ -25,20 +26,12 @@ from .._grid import Grid
 from .._log import Log
 from .._pipeline import Plan, assemble
 from .._summary.binned import Binned
-from .._summary.frame import (
-    LONG_LOG,
-    MIN_RESIDUES,
-    SIZINGS,
-    Frame,
-    axis_for,
-    pilot_indices,
-    rounding_share,
-    typical_step,
-)
+from .._summary.frame import LONG_LOG, SIZINGS, Frame, axis_for
 from .._summary.grain import grain
 from .._summary.mdm import Mdm
 from .._summary.moments import SEGMENTS, Moments, span_for
 from .._summary.overflow import Outliers
+from .._summary.pilot import MIN_RESIDUES, pilot_indices, rounding_share, typical_step
 from .._summary.regrid import GLITCHES
 from .._summary.scan import layout_for, new_totals, scan, task_edges
 from .._summary.summary import Summary
@@ -119,7 +112,7 @@ class Stacker:
         groups = defaultdict(list)
         for series, (rows, _, _, values, _, _, status) in zip(block, calls, strict=True):
             if status.max() == USED and (frame := _frame(series, values[:, 0])):
-                rung = round(1e6 * log2(frame.grid._step[0] / series.kind.deviation))
+                rung = round(1e4 * log2(frame.grid._step[0] / series.kind.deviation))
                 groups[series.kind.noise_key, frame.grid.shape, rung].append(_Framed(series, rows, values, frame))
         for key, group in groups.items():
             if key not in self._templates:

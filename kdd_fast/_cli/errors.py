@@ -10,7 +10,7 @@ WARNED, SOME_FAILED, INTERRUPTED = 3, 4, 130  # click's own: 1 for wrong input, 
 EXPECTED = (ValueError, OSError, MemoryError, ModuleNotFoundError)
 
 _TERMS = {
-    r"\b(components|support|grid|bandwidth|eps|kernel|criterion|max_memory)=(?!\S*\w)": r"[estimate] \1",
+    r"\b(components|support|grid|window|bandwidth|eps|kernel|criterion|max_memory)=(?!\S*\w)": r"[estimate] \1",
     r"\b(?:rank_families|fit_family)\b": "--families",
     r"\bnoise_gain=": "[model] noise_gain",
     r"\bmethod='(\w+)'": r"method \1",

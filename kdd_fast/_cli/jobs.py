@@ -72,7 +72,7 @@ def _components(section: Section, names: list[str]) -> list[int] | None:
 
 
 def _options(section: Section) -> dict[str, Any]:
-    options = {key: section.numbers(key) for key in ("support", "bandwidth", "eps") if key in section}
+    options = {key: section.numbers(key) for key in ("support", "window", "bandwidth", "eps") if key in section}
     options |= {"kernel": section.choice("kernel", KERNELS), "criterion": section.choice("criterion", CRITERIA)}
     if most := section.positive("max_memory"):
         options["max_memory"] = int(most)

@@ -20,8 +20,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Int = int | np.int64
 Flag = bool | np.bool_
 
-# `fastmath=True` would also delete the checks for NaN.
-_FASTMATH = {"nsz", "arcp", "contract", "afn", "reassoc"}
+# `fastmath=True` would also delete the checks for NaN. For "reassoc", see `leaf_kernel`.
+_FASTMATH = {"nsz", "arcp", "contract", "afn"}
 INNER = {"fastmath": _FASTMATH, "error_model": "numpy", "_nrt": False}
 
 
@@ -45,13 +45,13 @@ def _sources(function: Any, found: set[str]) -> set[str]:
     """Collect the files of the compiled functions that this function's module can reach."""
     found.add(function.__code__.co_filename)
     for value in list(function.__globals__.values()):
-        callee = getattr(value, "py_func", None)
+        callee = getattr(value, "py_func", None) or getattr(value, "_defn", None)  # a helper or an intrinsic
         if callee is not None and callee.__code__.co_filename not in found:
             _sources(callee, found)
     return found
 
 
-def _cached(function: Function, **options: bool) -> Function:
+def _cached(function: Function, **options: Any) -> Function:
     # Numba watches only the caller's file. The callees' checksum in the cache's name covers the rest.
     function.__qualname__ += f"_{sum(map(_checksum, _sources(function, {__file__}))):x}"
     settings = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy", **options}
@@ -64,6 +64,14 @@ def _cached(function: Function, **options: bool) -> Function:
 def kernel(function: Function) -> Function:
     """Compile a serial entry point, cached on disk, that releases the GIL."""
     return _cached(function)
+
+
+def leaf_kernel(function: Function) -> Function:
+    """Compile an entry point whose sums may be reordered, so that they vectorise.
+
+    No other kernel may call it: a second copy could be ordered differently. Those use `sums.summer`.
+    """
+    return _cached(function, fastmath=_FASTMATH | {"reassoc"})
 
 
 def parallel_kernel(function: Function) -> Function:

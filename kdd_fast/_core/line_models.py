@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from .jit import Floats, Ints, inner, kernel
+from .jit import Floats, Ints, inner, kernel, leaf_kernel
 
 
 @inner
@@ -89,7 +89,7 @@ def mixture_masses(theta: Floats, edges: Floats, floor: float) -> Floats:
     return out
 
 
-@kernel
+@leaf_kernel
 def normalise(rows: Floats, total: float) -> None:
     """Scale row 0 to sum to `total`, and turn the other rows into the derivatives of the scaled row."""
     before = 0.0

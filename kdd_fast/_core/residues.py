@@ -8,126 +8,16 @@ The D are its *taps*. With A a left inverse of H and P one of the noise gain, L 
 Constant taps of any length can be given instead.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numba.extending import overload
 from numpy.typing import NDArray
 
-from .jit import INNER, Flag, Floats, Int, Ints, flat, inner, kernel, out_of_line
-from .tiles import ADD, CONSTANT, NEXT, NOW, SET, TRANSPOSED, fill, left_inverse, load, multiply
-
-USED, MISSING, UNDETERMINED, NO_INPUT, FAULT = range(5)
-
-
-class Rows(NamedTuple):
-    """A stretch of a log. A per-step array has a first axis of length 1 where it is constant."""
-
-    z: Floats  # (T, n_z, 1)
-    u: Floats  # (T, n_u, 1)
-    F: Floats
-    G: Floats
-    H: Floats
-    gain: Floats  # (T, n_x, n_w); n_w = 0 stands for the identity
-    covs: Floats  # (T, components * n_z, n_z)
-
-
-class ScalarRows(Rows):
-    """Rows with one state and sensor, one input or none, and a constant H and gain."""
-
-
-class Recipe(NamedTuple):
-    """What turns rows into residues."""
-
-    weights: Floats  # the noise's covariance is sum_c weights[c] covs[c] + spread
-    spread: Floats
-    mean: Floats
-    metric: Floats  # (n_z + n_x,) variances, added to those that weight the two left inverses
-    weighted: bool  # False: `metric` alone weights them
-    output: Floats  # (d, n_w)
-    offset: Floats
-    taps: Floats  # (L, n_w, n_z), or L = 0 to derive them from the model
-    drives: Floats  # (L - 1, n_w, n_x)
-
-
-class Tile(NamedTuple):
-    """One worker's buffers. The last axis is the step."""
-
-    y: Floats  # (d, 1) residues, zero where not used
-    cov: Floats  # (d, d) covariance of their sensor noise
-    lagged: Floats  # (d, d) at t: its covariance between residues t + L - 1 and t, which share no w
-    taps: Floats  # (L, d, n_z)
-    status: Ints
-    z: Floats
-    present: Floats
-    u: Floats
-    push: Floats
-    F: Floats
-    G: Floats
-    R: Floats
-    part: Floats
-    drives: Floats
-    weighted_taps: Floats
-    H: Floats
-    H_inverse: Floats
-    H_metric: Floats
-    carried: Floats
-    gain: Floats
-    gain_inverse: Floats
-    gain_metric: Floats
-    product: Floats
-    output: Floats
-    full: Floats  # (2,) whether H and the gain have full rank
-    spare: Floats
-    ready: Ints  # how many steps of the constant buffers still hold
-
-
-@kernel
-def _aligned(rows: Int, columns: Int, width: int) -> Floats:
-    """Allocate a tile whose rows start on cache lines."""
-    out_of_line()
-    flat = np.empty(rows * columns * width + 8)
-    skip = (-np.int64(flat.ctypes.data) // 8) % 8
-    return flat[skip : skip + rows * columns * width].reshape(rows, columns, width)
-
-
-@kernel
-def new_tile(rows: Rows, recipe: Recipe, width: int) -> Tile:
-    out_of_line()
-    one, two = np.int64(1), np.int64(2)
-    n_z, n_u, n_x = rows.z.shape[1], rows.u.shape[1], rows.F.shape[1]
-    d, n_w = recipe.output.shape
-    window = recipe.taps.shape[0] if recipe.taps.shape[0] else 2
-    width = (width + window + 7) // 8 * 8
-    return Tile(
-        _aligned(d, one, width),
-        _aligned(d, d, width),
-        _aligned(d, d, width),
-        _aligned(window * d, n_z, width).reshape(window, d, n_z, width),
-        np.empty(width, np.int64),
-        _aligned(n_z, one, width),
-        _aligned(n_z, one, width),
-        _aligned(n_u, one, width),
-        _aligned(n_x, one, width),
-        _aligned(n_x, n_x, width),
-        _aligned(n_x, n_u, width),
-        _aligned(n_z, n_z, width),
-        _aligned(rows.covs.shape[1], n_z, width),
-        _aligned(window * d, n_x, width).reshape(window, d, n_x, width),
-        _aligned(d, n_z, width),
-        _aligned(n_z, n_x, width),
-        _aligned(n_x, n_z, width),
-        _aligned(n_z, n_z, width),
-        _aligned(n_x, n_z, width),
-        _aligned(n_x, n_w, width),
-        _aligned(n_w, n_x, width),
-        _aligned(n_x, n_x, width),
-        _aligned(n_x, n_z, width),
-        _aligned(d, n_w, width),
-        _aligned(two, one, width),
-        _aligned(n_x + 1, n_x + 1, width),
-        np.zeros(1, np.int64),
-    )
+from .jit import INNER, Flag, Floats, flat, inner, kernel, out_of_line
+from .rows import FAULT, MISSING, NO_INPUT, UNDETERMINED, USED, Recipe, Rows, ScalarRows, Tile, new_tile
+from .taps import derive_taps, sensor_covariance, spread_taps
+from .tiles import ADD, CONSTANT, NOW, SET, TRANSPOSED, dot, fill, load, multiply
 
 
 @inner
@@ -156,97 +46,6 @@ def _read_measurements(z: Floats, present: Floats, source: Floats, mean: Floats,
 
 
 @inner
-def _mask(row: Floats, seen: Floats, m: int) -> None:
-    out_of_line()
-    for t in range(m):
-        row[t] = row[t] if seen[t] else 0.0
-
-
-@inner
-def _sensor_covariance(rows: Rows, recipe: Recipe, tile: Tile, start: int, m: int, gaps: Flag) -> None:
-    out_of_line()
-    load(tile.part, rows.covs, start, m)
-    n_z = tile.R.shape[0]
-    for i in range(n_z):
-        for j in range(n_z):
-            total = tile.R[i, j]
-            fill(total, recipe.spread[i, j], m)
-            for c in range(recipe.weights.size):
-                part, weight = tile.part[c * n_z + i, j], recipe.weights[c]
-                for t in range(m):
-                    total[t] += weight * part[t]
-            if gaps:
-                _mask(total, tile.present[i, 0], m)
-                _mask(total, tile.present[j, 0], m)
-
-
-@inner
-def _set_metric(metric: Floats, cov: Floats, use_cov: bool, ridge: Floats, m: int) -> None:
-    out_of_line()
-    for i in range(metric.shape[0]):
-        for j in range(i + 1):
-            out, source, extra = metric[i, j], cov[i, j], ridge[i] if i == j else 0.0
-            for t in range(m):
-                out[t] = source[t] + extra if use_cov else extra
-
-
-@inner
-def _derive_taps(rows: Rows, recipe: Recipe, tile: Tile, start: int, n: int, fresh: bool, gaps: bool) -> bool:
-    """Bring the taps up to date; return whether they were computed again."""
-    out_of_line()
-    n_z, n_x = tile.H.shape[:2]
-    noise_varies = recipe.weighted and rows.covs.shape[0] > 1
-    weigh_sensors, weigh_states = (recipe.weighted and n_z > n_x, recipe.weighted and 0 < rows.gain.shape[2] < n_x)
-    new_inverse = fresh or rows.H.shape[0] > 1 or (weigh_sensors and noise_varies)
-    if new_inverse:
-        load(tile.H, rows.H, start, n + 1)
-        if gaps:
-            for s in range(n_z):
-                for j in range(n_x):
-                    _mask(tile.H[s, j], tile.present[s, 0], n + 1)
-        _set_metric(tile.H_metric, tile.R, weigh_sensors, recipe.metric, n + 1)
-        left_inverse(tile.H_inverse, tile.full[0, 0], tile.H, tile.H_metric, tile.spare, n + 1)
-    new_carried = new_inverse or rows.F.shape[0] > 1
-    if new_carried:
-        load(tile.F, rows.F, start, n)
-        multiply(tile.carried, tile.F, NOW, tile.H_inverse, NOW, n, 1.0, SET)
-    new_drive = fresh or rows.gain.shape[0] > 1 or (weigh_states and (new_carried or noise_varies))
-    if fresh:
-        for i in range(tile.output.shape[0]):
-            for j in range(tile.output.shape[1]):
-                out = tile.output[i, j] if rows.gain.shape[2] else tile.drives[0, i, j]
-                fill(out, recipe.output[i, j], n)
-        fill(tile.full[1, 0], 1.0, n)
-    if new_drive and rows.gain.shape[2]:
-        if weigh_states:  # the covariance of the sensor noise in x_{k+1} - F x_k
-            multiply(tile.product, tile.H_inverse, NEXT, tile.R, NEXT, n, 1.0, SET)
-            multiply(tile.gain_metric, tile.product, NOW, tile.H_inverse, NEXT, n, 1.0, TRANSPOSED)
-            multiply(tile.product, tile.carried, NOW, tile.R, NOW, n, 1.0, SET)
-            multiply(tile.gain_metric, tile.product, NOW, tile.carried, NOW, n, 1.0, ADD | TRANSPOSED)
-        _set_metric(tile.gain_metric, tile.gain_metric, weigh_states, recipe.metric[n_z:], n)
-        load(tile.gain, rows.gain, start, n)
-        left_inverse(tile.gain_inverse, tile.full[1, 0], tile.gain, tile.gain_metric, tile.spare, n)
-        multiply(tile.drives[0], tile.output, NOW, tile.gain_inverse, NOW, n, 1.0, SET)
-    if new_drive or new_inverse:
-        multiply(tile.taps[1], tile.drives[0], NOW, tile.H_inverse, NEXT, n, 1.0, SET)
-    if new_drive or new_carried:
-        multiply(tile.taps[0], tile.drives[0], NOW, tile.carried, NOW, n, -1.0, SET)
-    return new_drive or new_carried
-
-
-@inner
-def _spread_taps(tile: Floats, output: Floats, given: Floats, n: int) -> None:
-    out_of_line()
-    for j in range(given.shape[0]):
-        for i in range(output.shape[0]):
-            for s in range(given.shape[2]):
-                value = 0.0
-                for k in range(output.shape[1]):
-                    value += output[i, k] * given[j, k, s]
-                fill(tile[j, i, s], value, n)
-
-
-@inner
 def _classify(tile: Tile, derived: Flag, n: int, gaps: bool) -> None:
     """Give each residue its status, and clear those that are not used."""
     out_of_line()
@@ -270,7 +69,7 @@ def _classify(tile: Tile, derived: Flag, n: int, gaps: bool) -> None:
         if status == USED:
             fault |= bool(derived) and tile.full[1, 0, t] == 0.0
             for i in range(d):
-                fault |= not abs(tile.y[i, 0, t] + tile.cov[i, i, t]) < np.inf  # isfinite is optimised away
+                fault |= not abs(tile.y[i, 0, t] + tile.cov[i, i, t]) < np.inf
         else:
             _clear(tile.y, t)
             _clear(tile.cov, t)
@@ -291,12 +90,12 @@ def _compute_general(rows: Rows, recipe: Recipe, tile: Tile, start: int, n: int,
         tile.ready[0] = n
     new_noise = fresh or rows.covs.shape[0] > 1
     if new_noise:
-        _sensor_covariance(rows, recipe, tile, start, n + window - 1, gaps)
+        sensor_covariance(rows, recipe, tile, start, n + window - 1, gaps)
     if derived:
-        new_noise |= _derive_taps(rows, recipe, tile, start, n, fresh, gaps)
+        new_noise |= derive_taps(rows, recipe, tile, start, n, fresh, gaps)
     elif fresh:
-        _spread_taps(tile.taps, recipe.output, recipe.taps, n)
-        _spread_taps(tile.drives, recipe.output, recipe.drives, n)
+        spread_taps(tile.taps, recipe.output, recipe.taps, n)
+        spread_taps(tile.drives, recipe.output, recipe.drives, n)
 
     varying = gaps or max(rows.F.shape[0], rows.H.shape[0], rows.gain.shape[0], rows.covs.shape[0]) > 1
     steady = SET if derived and varying else CONSTANT
@@ -320,15 +119,12 @@ def _compute_general(rows: Rows, recipe: Recipe, tile: Tile, start: int, n: int,
 
     check = 0.0
     for i in range(d):
-        y, variance, offset = tile.y[i, 0], tile.cov[i, i], recipe.offset[i]
+        y, offset = tile.y[i, 0], recipe.offset[i]
         for t in range(n):
             y[t] -= offset
-            check += (y[t] + variance[t]) * 0.0
+        check += 0.0 * dot(y, tile.cov[i, i], n)  # NaN unless both are finite
     if derived and (fresh or rows.H.shape[0] > 1 or rows.gain.shape[0] > 1):
-        sensors, gain = tile.full[0, 0], tile.full[1, 0]
-        for t in range(n):
-            check += 1.0 - sensors[t] * gain[t]
-        check += 1.0 - sensors[n]
+        check += n + 1 - dot(tile.full[0, 0], tile.full[1, 0], n) - tile.full[0, 0, n]
     if check == 0.0 and not gaps:
         return True
     _classify(tile, derived, n, gaps)
@@ -345,7 +141,7 @@ def _compute_scalar(rows: Rows, recipe: Recipe, tile: Tile, start: int, n: int, 
         tile.ready[0] = n
     drive = recipe.output[0, 0] / (rows.gain[0, 0, 0] if rows.gain.size else 1.0)
     tap, mean, offset = drive / rows.H[0, 0, 0], recipe.mean[0], recipe.offset[0]
-    z, y, check = flat(rows.z)[start:], tile.y[0, 0], 0.0
+    z, y, sound = flat(rows.z)[start:], tile.y[0, 0], True
     if fresh:  # a constant is read from its buffer, a per-step array in place
         load(tile.F, rows.F, start, n)
         load(tile.G, rows.G, start, n)
@@ -357,23 +153,23 @@ def _compute_scalar(rows: Rows, recipe: Recipe, tile: Tile, start: int, n: int, 
     now = z[1:] if pair else z  # plain samples come with F = 0
     for t in range(n):
         y[t] = tap * ((now[t] - mean) - F[t] * (z[t] - mean)) - drive * G[t] * u[t] - offset
-        check += y[t] * 0.0
+        sound &= abs(y[t]) < np.inf
     if fresh or rows.F.shape[0] > 1 or rows.covs.shape[0] > 1:
         in_place = rows.covs.shape[0] > 1 and rows.covs.shape[1] == 1  # one component has no spread
         if not in_place and (fresh or rows.covs.shape[0] > 1):
-            _sensor_covariance(rows, recipe, tile, start, n + pair, np.bool_(False))
+            sensor_covariance(rows, recipe, tile, start, n + pair, np.bool_(False))
         R = flat(rows.covs)[start:] if in_place else flat(tile.R)
         cov, lagged, R_now, F_next = tile.cov[0, 0], tile.lagged[0, 0], R[1:] if pair else R, F[1:]
         for t in range(np.uint64(n)):  # a signed index is gathered here, at five times the cost
             cov[t] = tap * tap * (R_now[t] + F[t] * F[t] * R[t])
-            check += cov[t] * 0.0
+            sound &= cov[t] < np.inf
         for t in range(n - 1):
             lagged[t] = -tap * tap * F_next[t] * R_now[t]
     if keep_taps:
         for t in range(n):
             tile.taps[0, 0, 0, t] = -tap * F[t]
             tile.taps[int(pair), 0, 0, t] = tap
-    if check == 0.0:
+    if sound:
         return True
     gaps = _read_measurements(tile.z, tile.present, rows.z, recipe.mean, start, n + pair)
     load(tile.u, rows.u, start, n)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .jit import Floats, inner, kernel
+from .jit import Floats, inner, kernel, leaf_kernel
+from .sums import dot_of
 
 _STRIP = 128
 _EMPTY = 1e-4  # a bin that expects and holds less adds nothing to the information
@@ -21,7 +22,7 @@ def matmul(left: Floats, right: Floats) -> Floats:
     return out
 
 
-@kernel
+@leaf_kernel
 def log_likelihood(counts: Floats, expected: Floats, floor: Floats) -> float:
     """Return the Poisson log-likelihood of means `max(expected, 0) + floor`, less that of a perfect fit."""
     total = 0.0
@@ -33,7 +34,7 @@ def log_likelihood(counts: Floats, expected: Floats, floor: Floats) -> float:
     return total
 
 
-@kernel
+@leaf_kernel
 def normal_equations(counts: Floats, expected: Floats, floor: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
     """Return that likelihood's gradient and information. `jacobian` is `(parameters, bins)`."""
     size, bins = jacobian.shape
@@ -86,9 +87,7 @@ def factor(matrix: Floats) -> tuple[Floats, float]:
     lower, log_det = np.zeros((size, size)), 0.0
     for i in range(size):
         for j in range(i + 1):
-            total = matrix[i, j]
-            for k in range(j):
-                total -= lower[i, k] * lower[j, k]
+            total = matrix[i, j] - dot_of((lower[i], lower[j]), j)[0]
             if j < i:
                 lower[i, j] = total * lower[j, j]
             else:
@@ -101,10 +100,7 @@ def factor(matrix: Floats) -> tuple[Floats, float]:
 @inner
 def _substitute(lower: Floats, x: Floats) -> None:
     for i in range(x.size):
-        total = x[i]
-        for k in range(i):
-            total -= lower[i, k] * x[k]
-        x[i] = total * lower[i, i]
+        x[i] = (x[i] - dot_of((lower[i], x), i)[0]) * lower[i, i]
     for i in range(x.size - 1, -1, -1):
         value = x[i] = x[i] * lower[i, i]
         for k in range(i):

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .jit import Floats, kernel
+from .jit import Floats, leaf_kernel
 
 MISFIT, FREEDOM, FOLD_NOISE, VARIANCE, POWER = range(5)
 
 
-@kernel
+@leaf_kernel
 def filter_scores(
     gain: Floats,
     base: Floats,
@@ -40,7 +40,7 @@ def filter_scores(
     return out
 
 
-@kernel
+@leaf_kernel
 def project(values: Floats, dual: Floats, masses: Floats, allowed: Floats) -> None:
     """For each row, set `masses` to the probabilities nearest `values + dual`, and `dual` to the remainder.
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .jit import Floats, kernel
+from .jit import Floats, kernel, leaf_kernel
 
 MARGIN = 0.1 * 13**0.5  # irrational, so that the values of a quantised log miss the cells' edges
 
 
-@kernel
+@leaf_kernel
 def survey(ordered: Floats, noise: float, reach: float) -> tuple[float, float, float, float, float]:
     """Return the lower and upper edge, the sharpest peak's width, and the mean and variance within the edges.
 

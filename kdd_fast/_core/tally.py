@@ -8,19 +8,23 @@ from numba import prange
 from numpy.typing import NDArray
 
 from .jit import Floats, Int, Ints, inner, kernel, out_of_line, parallel_kernel, take_number
-from .residues import FAULT, USED, Recipe, Rows, compute, new_tile
+from .labels import FAR, LEVEL_BITS, NOT_BINNED, OFF_GRID, Labels, block_shift, fold_of
+from .residues import compute
+from .rows import FAULT, USED, Recipe, Rows, new_tile
+from .sums import summer, total_of
 from .tiles import dot
 
 Cells = NDArray[np.int32]
-Labels = NDArray[np.uint8]
 
 TILE = 1024
 LEVELS = 24
 WHITE_LAGS = 3  # lags beyond the residue's window that are kept, to test for whiteness
-# A step's label is its noise level plus these flags.
-LEVEL_BITS, OFF_GRID, FAR, NOT_BINNED = 31, 32, 64, 128
 # The rows of `Totals.axes`, each summed per axis. p is a product at the window's last lag, c its expectation.
 FOURTH, C, C_SQUARED, C_P = range(4)
+
+_five_lags = summer((0, 1), (0, 2), (0, 3), (0, 4), (0, 5))
+_first_and_fourth = summer((0,), (0, 0, 0, 0))
+_echoes = summer((0,), (0, 0), (0, 1, 2))
 
 
 class Layout(NamedTuple):
@@ -47,37 +51,6 @@ class Totals(NamedTuple):
     axes: Floats  # (tasks, 4, d)
     levels: Floats  # (tasks, LEVELS, 1 + d * d) binned steps and their noise covariance
     taken: Ints  # (1,) the number of tasks that workers have taken
-
-
-@inner
-def scramble(value: int) -> np.uint64:
-    """Return 64 well-mixed bits: the output function of the SplitMix64 generator."""
-    bits = (np.uint64(value) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
-
-
-@inner
-def _block_shift(number: int) -> int:
-    """Return log2 of a fold's block length. It grows along the log, so short logs fill every fold too."""
-    shift = 2 if number < 512 else 3
-    while shift < 10 and number >> (shift + 7):
-        shift += 1
-    return shift
-
-
-@inner
-def _fold(number: int, shift: int, shuffle: bool, folds: int) -> Int:
-    return (np.int64(scramble(number) >> np.uint64(40)) if shuffle else number >> shift) & (folds - 1)
-
-
-@kernel
-def folds_of(numbers: Ints, shuffle: bool, folds: int) -> Ints:
-    out = np.empty(numbers.size, np.int64)
-    for i in range(numbers.size):
-        out[i] = _fold(numbers[i], _block_shift(numbers[i]), shuffle, folds)
-    return out
 
 
 def level_of(trace: float, shift: int) -> int:
@@ -133,14 +106,7 @@ def _add_lagged(out: Floats, i: int, j: int, kept: Floats, halo: int, n: int) ->
     now, done = kept[i, halo:], 0
     if halo >= 4:
         past = kept[j, halo - 4 :]
-        s0 = s1 = s2 = s3 = s4 = 0.0
-        for t in range(n):
-            s0 += now[t] * past[t + 4]
-            s1 += now[t] * past[t + 3]
-            s2 += now[t] * past[t + 2]
-            s3 += now[t] * past[t + 1]
-            s4 += now[t] * past[t]
-        for value in (s0, s1, s2, s3, s4):
+        for value in _five_lags((now, past[4:], past[3:], past[2:], past[1:], past), n):
             out[done, i, j] += value
             done += 1
     for lag in range(done, out.shape[0]):
@@ -157,10 +123,7 @@ def _add_moments(products: Floats, axes: Floats, lagged: Floats, kept: Floats, h
             _add_lagged(products, i, j, kept, halo, n)
     for i in range(d):
         now = kept[i, halo:]
-        plain = fourth = 0.0
-        for t in range(n):
-            plain += now[t]
-            fourth += (now[t] * now[t]) * (now[t] * now[t])
+        plain, fourth = _first_and_fourth((now,), n)
         axes[FOURTH, i] += fourth
         earlier = plain
         for lag in range(0 if masked else products.shape[0]):  # the products with a mask of ones
@@ -173,11 +136,7 @@ def _add_moments(products: Floats, axes: Floats, lagged: Floats, kept: Floats, h
         if back > 0:
             at = max(halo - back, 0)
             past, now, expected = kept[i, at:], kept[i, at + back :], lagged[i, i, at:]
-            c = squared = weighted = 0.0
-            for t in range(halo + n - back - at):
-                c += expected[t]
-                squared += expected[t] * expected[t]
-                weighted += expected[t] * now[t] * past[t]
+            c, squared, weighted = _echoes((expected, now, past), max(halo + n - back - at, 0))
             axes[C, i] += c
             axes[C_SQUARED, i] += squared
             axes[C_P, i] += weighted
@@ -192,14 +151,10 @@ def _add_noise(
     d = cov.shape[0]
     for i in range(d):
         for j in range(d):
-            row, total = cov[i, j, halo:], 0.0
-            if i == j:
-                for t in range(n):
-                    total += row[t]
-                    trace[t] = (trace[t] if i else 0.0) + abs(row[t])
-            else:
-                for t in range(n):
-                    total += row[t]
+            row = cov[i, j, halo:]
+            total = total_of((row,), n)[0]
+            for t in range(n if i == j else 0):
+                trace[t] = (trace[t] if i else 0.0) + abs(row[t])
             now[1 + i * d + j] = total
             noise[i, j] += total
     now[0] = n
@@ -233,7 +188,7 @@ def _stratify(sums: Floats, cov: Floats, trace: Floats, label: Labels, halo: int
 def _bin(counts: Cells, layout: Layout, cell: Cells, label: Labels, number: int, n: int, plain: bool) -> None:
     """Count the residues. `plain` says that all have the first one's label, and it has no flag."""
     out_of_line()
-    shift, folds, slot = _block_shift(number), counts.shape[1], layout.slots[label[0] & LEVEL_BITS]
+    shift, folds, slot = block_shift(number), counts.shape[1], layout.slots[label[0] & LEVEL_BITS]
     if plain and slot >= 0 and not layout.shuffle:
         t = 0
         while t < n:
@@ -246,7 +201,9 @@ def _bin(counts: Cells, layout: Layout, cell: Cells, label: Labels, number: int,
     for t in range(n):
         slot = layout.slots[label[t] & LEVEL_BITS]
         if not label[t] & (OFF_GRID | NOT_BINNED) and slot >= 0:
-            counts[np.uint64(slot), np.uint64(_fold(number + t, shift, layout.shuffle, folds)), np.uint32(cell[t])] += 1
+            counts[
+                np.uint64(slot), np.uint64(fold_of(number + t, shift, layout.shuffle, folds)), np.uint32(cell[t])
+            ] += 1
 
 
 @kernel
@@ -302,56 +259,3 @@ def tally(worker: Int, workers: int, rows: Rows, recipe: Recipe, layout: Layout,
 def tally_parallel(workers: int, rows: Rows, recipe: Recipe, layout: Layout, edges: Ints, totals: Totals) -> None:
     for worker in prange(workers):
         tally(np.int64(worker), workers, rows, recipe, layout, edges, totals)
-
-
-@inner
-def _upper_half_wins(block: int, depth: int) -> int:
-    return int(np.int64(scramble(block * 64 + depth) >> np.uint64(63)))
-
-
-@kernel
-def sample_steps(labels: Labels, first: int, level: int, depth: int) -> tuple[Ints, Ints]:
-    """Return the binned steps of one noise level that win their aligned block of `2 ** depth` steps.
-
-    Blocks play a fixed knock-out, so the sample is spread evenly, follows no period of the model, and
-    does not depend on chunking. The second array is the depth up to which each step goes on winning.
-    """
-    low, high = first >> depth, (first + labels.size - 1) >> depth
-    steps, ranks = np.empty(256, np.int64), np.empty(256, np.int64)
-    found = 0
-    for block in range(low, high + 1):
-        step = block
-        for down in range(depth, 0, -1):
-            step = 2 * step + _upper_half_wins(step, down)
-        if 0 <= step - first < labels.size and labels[step - first] & (LEVEL_BITS | NOT_BINNED) == level:
-            rank = depth
-            while rank < 56 and _upper_half_wins(step >> (rank + 1), rank + 1) == (step >> rank) & 1:
-                rank += 1
-            if found == steps.size:
-                steps, ranks = np.concatenate((steps, steps)), np.concatenate((ranks, ranks))
-            steps[found], ranks[found] = step - first, rank
-            found += 1
-    return steps[:found], ranks[:found]
-
-
-@kernel
-def flagged(labels: Labels, flag: int) -> Ints:
-    """Return the positions of the labels with this flag, quickly where they are few."""
-    bit, total = np.uint8(flag), 0
-    counts = np.zeros((labels.size + TILE - 1) // TILE, np.int64)
-    for block in range(counts.size):
-        run, union = labels[block * TILE : (block + 1) * TILE], np.uint8(0)
-        for t in range(run.size):
-            union = np.uint8(union | run[t])
-        if union & bit:
-            for t in range(run.size):
-                counts[block] += run[t] & bit != 0
-            total += counts[block]
-    out, found = np.empty(total, np.int64), 0
-    for block in range(counts.size):
-        if counts[block]:
-            for t in range(block * TILE, min((block + 1) * TILE, labels.size)):
-                if labels[t] & bit:
-                    out[found] = t
-                    found += 1
-    return out

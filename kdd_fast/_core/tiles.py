@@ -7,6 +7,7 @@ loop then runs along the steps and vectorises, whatever the size of the matrix.
 import numpy as np
 
 from .jit import Floats, Int, flat, inner, out_of_line
+from .sums import dot_of, total_of
 
 NOW, NEXT = np.int64(0), np.int64(1)
 SET, ADD, TRANSPOSED, CONSTANT = np.int64(0), np.int64(1), np.int64(2), np.int64(4)
@@ -24,10 +25,7 @@ def fill(row: Floats, value: float, n: int) -> None:
 @inner
 def dot(a: Floats, b: Floats, n: int) -> float:
     out_of_line()
-    total = 0.0
-    for t in range(n):
-        total += a[t] * b[t]
-    return total
+    return dot_of((a, b), n)[0]
 
 
 @inner
@@ -58,7 +56,7 @@ def load(tile: Floats, source: Floats, start: int, n: int) -> bool:
                 check += source[0, i, j] * 0.0
             else:
                 _copy_strided(out, flat(source)[start * size + i * columns + j :], size, n)
-                check += dot(out, out, n) * 0.0
+                check += total_of((out,), n)[0] * 0.0
     return check == 0.0
 
 

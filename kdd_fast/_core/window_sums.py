@@ -12,7 +12,7 @@ import numpy as np
 from numba import prange
 
 from .jit import Floats, Int, Ints, inner, kernel, out_of_line, parallel_kernel
-from .residues import FAULT, MISSING, NO_INPUT, USED, Rows
+from .rows import FAULT, MISSING, NO_INPUT, USED, Rows
 from .scoring import factor, matmul
 
 

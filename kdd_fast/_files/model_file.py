@@ -21,7 +21,18 @@ _KEYS = {
     "noise": (),  # they depend on the kind of noise
     "time": ("step", "max_step", "scale", "uneven"),
     "file": ("delimiter", "decimal", "header", "day_first", "missing", "every"),
-    "estimate": ("method", "components", "support", "grid", "bandwidth", "eps", "kernel", "criterion", "max_memory"),
+    "estimate": (
+        "method",
+        "components",
+        "support",
+        "grid",
+        "window",
+        "bandwidth",
+        "eps",
+        "kernel",
+        "criterion",
+        "max_memory",
+    ),
 }
 _LARGEST = 2**24
 

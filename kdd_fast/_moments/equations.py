@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Arrays
 from .._core.jit import Floats
-from .._core.residues import USED
+from .._core.rows import USED
 from .._core.window_sums import Guess, Sums
 from .._linalg import symmetric_power
 from .._scales import rank

@@ -9,7 +9,7 @@ from .._arrays import arrays_of, inputs_of, measurements_of, model_arrays
 from .._checks import whole_number
 from .._core import threads as thread_pool
 from .._core.jit import Floats, frozen
-from .._core.residues import MISSING, NO_INPUT, USED
+from .._core.rows import MISSING, NO_INPUT, USED
 from .._core.window_sums import Guess
 from .._estimate import announce
 from .._linalg import symmetric_power

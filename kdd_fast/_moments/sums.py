@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Arrays, as_rows, chunk_for, sliced
 from .._core import threads as thread_pool
-from .._core.residues import FAULT, USED
+from .._core.rows import FAULT, USED
 from .._core.window_sums import Guess, Sums, window_sums, window_sums_parallel
 from .._faults import check_window
 

@@ -1,32 +1,22 @@
 """Choosing the grid from a pilot sample of the residues."""
 
 from dataclasses import dataclass
-from math import ceil, inf, log2
-from typing import Any, NamedTuple
+from math import ceil, log2
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .._core.jit import Floats, Ints
-from .._core.residues import USED
+from .._core.jit import Floats
 from .._core.survey import lattice_step, survey
-from .._faults import TooLittleDataError
 from .._grid import Grid
-from .._log import Log, Residues
-from .._window import MAX_WINDOW
+from .._log import Log
 from .parity import parity
+from .pilot import MIN_RESIDUES, pilot_indices, pilot_of, require_variation, rounding_share, too_few, typical_step
 
 MAX_GRID_DIMENSIONS = 3
-MIN_RESIDUES = 20
-PILOT = 2048
-_GOLDEN = (5**0.5 - 1) / 2
-_RUN = 8  # consecutive residues of the pilot, which share their cache lines
-_SPREAD = np.sort((np.arange(1, PILOT // _RUN + 1) * _GOLDEN) % 1.0)  # even, and in step with no period
 LONG_LOG = 2**16
-_DOUBLE = 2.0**-52
 _RUNGS = 4  # cell sizes per octave
 _SHEAR_ABOVE = 0.7  # correlation
-_DROWNED, _CLEAR, _FAINT = 0.55, 0.35, 0.8  # shares of sensor noise in the residues' variance
 _FAR = 16  # half-widths of the grid
 
 
@@ -76,100 +66,6 @@ def fast_size(cells: float) -> int:
     return 3 * power // 4 if power > 4 and 3 * power // 4 >= cells else power
 
 
-def too_few(found: int, log: Log) -> ValueError:
-    what = "samples" if log.window == 1 else "residues"
-    return TooLittleDataError(
-        f"Too few steps: {len(log.z):,} rows give {found} usable {what}, and at least {MIN_RESIDUES} are needed."
-        + (" The rest have missing values." if found < log.n_residues else "")
-    )
-
-
-def pilot_indices(n: int) -> Ints:
-    if n <= PILOT:
-        return np.arange(n)
-    return ((_SPREAD * (n - PILOT)).astype(np.int64)[:, None] + np.arange(PILOT).reshape(-1, _RUN)).ravel()
-
-
-def _pilot(log: Log) -> Residues:
-    """Return up to about PILOT usable residues from all over the log, in the user's units."""
-    recipe, n = log.recipe(), log.n_residues
-
-    def usable(indices: Ints) -> Residues:
-        found = log.residues(recipe, indices)
-        return found.where(found.status == USED)
-
-    def alike(found: Residues) -> NDArray[np.bool_]:
-        return np.array([(column == column[0]).all() for column in found.values.T])
-
-    pilot = usable(pilot_indices(n))
-    if n > PILOT and len(pilot.values) < PILOT // 8:  # mostly missing: read from the start instead
-        pilot = pilot.where(pilot.status != USED)
-    for start in range(0, n * (n > PILOT), 8 * PILOT):
-        enough = len(pilot.values) >= PILOT // 8
-        if enough and not alike(pilot).any():
-            break
-        more = usable(np.arange(start, min(start + 8 * PILOT, n)))
-        pilot = pilot.joined(
-            more.where((more.values != pilot.values[0])[:, alike(pilot)].any(axis=1)) if enough else more
-        )
-    if len(pilot.values) < MIN_RESIDUES:
-        raise too_few(len(pilot.values), log)
-    return pilot
-
-
-def typical_step(covs: Floats) -> int:
-    """Return the step whose noise is the median, which a few with very poor sensors do not sway."""
-    sizes = np.diagonal(covs, axis1=1, axis2=2).prod(axis=1) if covs.shape[1] > 1 else covs[:, 0, 0]
-    return int(np.argpartition(sizes, len(sizes) // 2)[len(sizes) // 2])
-
-
-def sufficient_window(log: Log) -> Log:
-    """Return the log with the shortest window in which sensor noise does not drown the process noise."""
-
-    def noise_share(candidate: Log) -> float:
-        pilot = _pilot(candidate)
-        variances = np.diagonal(pilot.covs, axis1=1, axis2=2)
-        pilot = pilot.where((variances <= 4 * variances[typical_step(pilot.covs)]).all(axis=1))
-        low, high = np.quantile(pilot.values, [0.005, 0.995], axis=0)
-        variance = np.maximum(pilot.values.clip(low, high).var(axis=0), 1e-300)
-        return float((pilot.covs.mean(axis=0).diagonal() / variance).max())
-
-    if log.form.terms is None or log.n_residues < MIN_RESIDUES or noise_share(log) <= _DROWNED:
-        return log
-    best, least = log, _FAINT
-    for extra in (1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48):
-        length = log.window + extra
-        if length > min(MAX_WINDOW, log.n_residues // (2 * MIN_RESIDUES)):
-            break
-        try:
-            share = noise_share(longer := log.with_window(length))
-        except TooLittleDataError:  # missing values leave too few longer windows
-            break
-        if share <= _CLEAR:
-            return longer
-        if share < least:
-            best, least = longer, share
-    return best
-
-
-def _require_variation(log: Log, rows: Floats, values: Floats, taps: Floats) -> None:
-    if not (np.fmax.reduce(rows) > np.fmin.reduce(rows)).any():
-        whole = log.z[:, :, 0]
-        if not (np.fmax.reduce(whole) > np.fmin.reduce(whole)).any():
-            raise TooLittleDataError(
-                "The data are constant: every row has the same value, so there is no noise to measure."
-            )
-    # Differences of large numbers carry their rounding errors.
-    rounding = np.fmax(np.abs(values[0]), np.abs(taps) @ np.fmin.reduce(np.abs(rows[len(rows) // 2 :])))
-    constant = np.ptp(np.ascontiguousarray(values.T), axis=1) <= 2e-15 * rounding
-    if constant.any():
-        raise TooLittleDataError(
-            f"The residues of component {log.components[int(constant.argmax())]} are constant: the data follow "
-            "the model exactly there, so there is no noise to measure. Check for a stuck sensor, or for values so "
-            "large that rounding hides the noise."
-        )
-
-
 def _basis(values: Floats, always: bool) -> Floats | None:
     """Return the unit lower-triangular basis that decorrelates the bulk, or None if none is needed."""
     ordered = np.sort(np.ascontiguousarray(values.T)).T
@@ -203,22 +99,12 @@ def axis_for(ordered: Floats, noise: float, sizing: Sizing, fewest: int) -> Axis
         low = middle - unit * (round((middle - (low + high - cells * step) / 2) / unit) + 0.5)
         high = low + cells * step
     elif sizing is SIZINGS[1] and noise > 0:  # cells come in a ladder of sizes, so that a batch shares noise sums
-        step = noise * 2 ** (ceil(_RUNGS * log2((high - low) / cells / noise)) / _RUNGS)
+        unit = noise * 1.07  # the noise's own variance would fall on the border of two strata
+        step = unit * 2 ** (ceil(_RUNGS * log2((high - low) / cells / unit)) / _RUNGS)
         low, high = (low + high - cells * step) / 2, (low + high + cells * step) / 2
     elif sizing is NO_GRID:  # one cell, for all but the outliers
         low, high = centre - _FAR * (high - low) / 2, centre + _FAR * (high - low) / 2
     return Axis(low, high, cells, centre, variance)
-
-
-def rounding_share(z: NDArray[Any], taps: Floats, variances: Floats) -> float:
-    """Return the share of the residues' variance that the rounding of z to its type accounts for."""
-    precision = _DOUBLE if z.dtype.kind != "f" or z.itemsize >= 8 else float(np.finfo(z.dtype).eps)
-    shares = np.zeros(len(variances))
-    for sensor in range(z.shape[1]):
-        column = z[:: len(z) // 16 + 1, sensor, 0].tolist() + z[-2:, sensor, 0].tolist()
-        size = sorted([0.0, 0.0, *(abs(x) for x in column if abs(x) < inf)])[-2]  # the largest may be a glitch
-        shares += np.square(taps[:, :, sensor] * (precision * size)).sum(axis=0)
-    return max((shares / variances).tolist()) / 8
 
 
 def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, shear: bool = True, long: bool = False) -> Frame:
@@ -231,10 +117,10 @@ def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, shear: boo
     d, sizing = log.ndim, SIZINGS.get(log.ndim, NO_GRID)
     if isinstance(grid, Grid) and grid.ndim != d:
         raise ValueError(f"The grid has {grid.ndim} axes, but the density has {d}.")
-    pilot = _pilot(log)
+    pilot = pilot_of(log)
     values, covs = pilot.values, pilot.covs
     rows = np.asarray(log.z[:: len(log.z) // 16 + 1, :, 0], float)
-    _require_variation(log, rows, values, pilot.taps[0, -1])
+    require_variation(log, rows, values, pilot.taps[0, -1])
     basis = grid.basis if isinstance(grid, Grid) else _basis(values, sizing is NO_GRID) if d > 1 and shear else None
     noise, along = covs[typical_step(covs)], values
     if basis is not None:

@@ -21,7 +21,7 @@ def grain(counts: Floats, transfer: Complexes, d: int) -> tuple[Floats, Floats]:
     `counts` and the `transfer` of all of them may have a leading axis. A figure within chance is given as 1.
     """
     axes = tuple(range(-d, 0))
-    total = counts.sum(axis=axes, keepdims=True)
+    total = np.maximum(counts.sum(axis=axes, keepdims=True), 1.0)
     spectrum, passed = fft.forward(counts, d), (transfer.real**2 + transfer.imag**2) / total
     power, silent = (spectrum.real**2 + spectrum.imag**2) / total, passed < _SILENT
     alike = (counts**2).sum(axis=axes) / total.reshape(counts.shape[:-d]) ** 2 * np.prod(counts.shape[-d:])

@@ -6,9 +6,10 @@ from math import prod
 import numpy as np
 
 from .._arrays import chunk_for
+from .._core import labels as labelling
 from .._core import tally, threads
 from .._core.jit import Floats, Ints
-from .._core.residues import FAULT
+from .._core.rows import FAULT
 from .._log import Log
 from .frame import NO_GRID
 from .moments import Moments, span_for
@@ -41,19 +42,19 @@ def task_edges(first: int, start: int, stop: int, end: int) -> Ints:
 
 
 def layout_for(summary: Summary, levels: list[int], first: int) -> tally.Layout:
-    frame, slots = summary.frame, np.full(tally.LEVEL_BITS + 1, -1)
+    frame, slots = summary.frame, np.full(labelling.LEVEL_BITS + 1, -1)
     slots[levels] = range(len(levels))
     shape, shuffle = np.array(frame.grid.shape), summary.window == 1
     return tally.Layout(shape, frame.centre, frame.reach, slots, summary.level_shift, first, summary.thin, shuffle)
 
 
-def new_totals(counts: tally.Cells, labels: tally.Labels, tasks: int, d: int, lags: int) -> tally.Totals:
+def new_totals(counts: tally.Cells, labels: labelling.Labels, tasks: int, d: int, lags: int) -> tally.Totals:
     sums, statuses = Moments.zeros(tasks, d, lags), np.zeros((tasks, FAULT + 1), np.int64)
     levels = np.zeros((tasks, tally.LEVELS, 1 + d * d))
     return tally.Totals(counts, labels, statuses, sums.products, sums.noise, sums.axes, levels, np.zeros(1, np.int64))
 
 
-def _label_buffer(size: int) -> tally.Labels:
+def _label_buffer(size: int) -> labelling.Labels:
     """Return this thread's buffer for one chunk's labels. Fresh memory would cost a tenth of the pass."""
     if len(getattr(_local, "labels", ())) < size:
         _local.labels = np.empty(size, np.uint8)
@@ -71,7 +72,7 @@ class _Pass:
         self.counts = np.zeros((1, 0, summary.frame.sizing.folds, grid._size), np.int32)
         self.by_level = np.zeros((tally.LEVELS, 1 + log.ndim**2))
         self.sampled: dict[int, tuple[Ints, Ints]] = {}  # indices and ranks
-        self.off_grid: list[tuple[Ints, tally.Labels]] = []
+        self.off_grid: list[tuple[Ints, labelling.Labels]] = []
 
     def run(self, start: int, stop: int) -> None:
         summary, chunk = self.summary, chunk_for(self.log.arrays)
@@ -91,14 +92,14 @@ class _Pass:
         self.summary.require_memory(self.counts.shape[3], strata)
         return np.zeros((workers, rows, *self.counts.shape[2:]), np.int32)
 
-    def _tally(self, edges: Ints, levels: list[int], counts: tally.Cells, labels: tally.Labels) -> tally.Totals:
+    def _tally(self, edges: Ints, levels: list[int], counts: tally.Cells, labels: labelling.Labels) -> tally.Totals:
         base = max(int(edges[0]) - self.summary.lags, 0)
         totals = new_totals(counts, labels, len(edges) - 1, self.log.ndim, self.summary.lags)
         rows, layout = self.log.rows(base, int(edges[-1])), layout_for(self.summary, levels, self.first + base)
         threads.launch(tally.tally, tally.tally_parallel, len(counts), rows, self.recipe, layout, edges - base, totals)
         return totals
 
-    def _chunk(self, start: int, stop: int, labels: tally.Labels) -> None:
+    def _chunk(self, start: int, stop: int, labels: labelling.Labels) -> None:
         summary, first = self.summary, self.first
         edges = task_edges(first, start, stop, summary.end)
         totals = self._tally(edges, self.levels, self.counts, labels)
@@ -116,15 +117,15 @@ class _Pass:
         self.by_level += by_level
         for level in present:
             self._note_sample(level, start, labels)
-        if (off := tally.flagged(labels, tally.OFF_GRID)).size:
+        if (off := labelling.flagged(labels, labelling.OFF_GRID)).size:
             self.off_grid.append((start + off, labels[off]))
             if sum(len(indices) for indices, _ in self.off_grid) > _GATHER:
                 self._add_overflow()
 
-    def _note_sample(self, level: int, start: int, labels: tally.Labels) -> None:
+    def _note_sample(self, level: int, start: int, labels: labelling.Labels) -> None:
         old = self.summary.strata.get(level)
         depth = depth_for(int(self.by_level[level, 0]) + (old.steps if old else 0), self.summary.capacity)
-        indices, ranks = tally.sample_steps(labels, self.first + start, level, depth)
+        indices, ranks = labelling.sample_steps(labels, self.first + start, level, depth)
         indices += start
         if level in self.sampled:
             earlier, their_ranks = self.sampled[level]
@@ -164,9 +165,9 @@ class _Pass:
         for at in range(0, len(every), _GATHER):
             indices, labels = every[at : at + _GATHER], their_labels[at : at + _GATHER]
             found = self.log.residues(self.recipe, indices)
-            binned, far = labels & tally.NOT_BINNED == 0, labels & tally.FAR != 0
-            folds = tally.folds_of(self.first + indices[binned], summary.window == 1, sizing.folds)
-            parts.append(Overflow.of(labels[binned] & tally.LEVEL_BITS, folds, found.values[binned], sizing.most))
+            binned, far = labels & labelling.NOT_BINNED == 0, labels & labelling.FAR != 0
+            folds = labelling.folds_of(self.first + indices[binned], summary.window == 1, sizing.folds)
+            parts.append(Overflow.of(labels[binned] & labelling.LEVEL_BITS, folds, found.values[binned], sizing.most))
             if far.any():
                 steps = self.log.first_step + indices[far] + summary.window - 1
                 centred = found.values[far] - summary.frame.centre

@@ -11,15 +11,15 @@ from .._linalg import symmetric_power
 from .._noise.law import Law, Steps
 from .._noise.mixture import MixtureLaw
 
-SAMPLE = 2048  # a stratum's noise sum is exact up to this many steps; beyond, over half as many or more
-GAUSSIAN_SAMPLE = 256  # in 1-D, where a stratum's Gaussians differ by a factor of 2 in variance and nothing else
+SAMPLE = 4096  # a stratum's noise sum is exact up to this many steps; beyond, over half as many or more
+GAUSSIAN_SAMPLE = 512  # in 1-D, where a stratum's Gaussians differ by a factor of 2 in variance and nothing else
 
 
 @dataclass(frozen=True)
 class StepSample:
     """An evenly spread sample of steps. A first axis of length 1 stands for all of them."""
 
-    ranks: Ints  # see `tally.sample_steps`
+    ranks: Ints  # see `labels.sample_steps`
     values: Floats
     taps: Floats
     covs: Floats

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core import tally
 from .._core.jit import Ints
-from .._core.residues import FAULT
+from .._core.rows import FAULT
 from .._log import Log
 from .._noise.law import Law
 from .._noise.mixture import MixtureLaw
