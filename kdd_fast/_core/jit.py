@@ -7,8 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit, types
-from numba.extending import intrinsic
+from numba import njit
 from numpy.typing import NDArray
 
 Floats = NDArray[np.floating[Any]]
@@ -82,42 +81,3 @@ def parallel_kernel(function: Function) -> Function:
 def inner(function: Function) -> Function:
     """Compile a helper for kernels. It cannot allocate, so its array views cost no reference counts."""
     return cast(Function, njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **INNER)(function))
-
-
-@intrinsic
-def out_of_line(_: Any) -> Any:
-    """Keep the calling helper from being inlined. Each copy of a vectorised loop costs compile time."""
-
-    def mark(context: Any, builder: Any, *_: Any) -> Any:
-        builder.function.attributes.add("noinline")
-        return context.get_dummy_value()
-
-    return types.none(), mark
-
-
-@intrinsic
-def flat(_: Any, array: Any) -> Any:
-    """Return a read-only 1-D view of a C-ordered array: `ravel` for helpers, which cannot call it."""
-    result = types.Array(array.dtype, 1, "C", readonly=True)
-
-    def view(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        source = context.make_array(array)(context, builder, args[0])
-        out = context.make_array(result)(context, builder)
-        size = source.itemsize
-        context.populate_array(
-            out, data=source.data, shape=[source.nitems], strides=[size], itemsize=size, meminfo=None
-        )
-        return out._getvalue()
-
-    return result(array), view
-
-
-@intrinsic
-def take_number(_: Any, counter: Any) -> Any:
-    """Return `counter[0]` and add 1 to it, in one step that no other thread can interrupt."""
-
-    def increment(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        address = context.make_array(counter)(context, builder, args[0]).data
-        return builder.atomic_rmw("add", address, context.get_constant(types.int64, 1), "monotonic")
-
-    return types.int64(counter), increment

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from .jit import Floats, Int, inner, kernel, out_of_line, parallel_kernel
+from .intrinsics import call_at, out_of_line, own_address
+from .jit import Floats, inner, kernel, parallel_kernel
 
 
 class Terms(NamedTuple):
@@ -45,9 +46,10 @@ def _invert(matrix: Floats) -> float:
 
 
 @kernel
-def mixture_sums(worker: Int, workers: int, values: Floats, noise: Terms, parts: Terms, sums: Sums) -> None:
+def mixture_sums(worker: int, workers: int, values: Floats, noise: Terms, parts: Terms, sums: Sums) -> int:
     """Fill this worker's blocks of `sums`. The blocks split the residues evenly."""
-    out_of_line()
+    if worker < 0:
+        return own_address()
     (count, d) = values.shape
     size = parts.log_weights.size
     terms = noise.log_weights.size
@@ -100,9 +102,12 @@ def mixture_sums(worker: Int, workers: int, values: Floats, noise: Terms, parts:
                         for i in range(d):
                             for j in range(d):
                                 sums.precisions[block, k, i, j] += held[k, c] * precisions[k, c, i, j]
+    return 0
 
 
 @parallel_kernel
-def mixture_sums_parallel(workers: int, values: Floats, noise: Terms, parts: Terms, sums: Sums) -> None:
+def mixture_sums_parallel(address: int, workers: int, values: Floats, noise: Terms, parts: Terms, sums: Sums) -> int:
+    failed = 0
     for worker in prange(workers):
-        mixture_sums(np.int64(worker), workers, values, noise, parts, sums)
+        failed += call_at(address, (np.int64(worker), workers, values, noise, parts, sums))
+    return failed

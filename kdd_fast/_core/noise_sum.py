@@ -6,16 +6,19 @@ Frequencies are `rows[r]` on the leading axes and `j * step`, j = 0, 1, ..., on 
 import numpy as np
 from numba import prange
 
-from .jit import Complexes, Floats, Int, kernel, parallel_kernel
+from .intrinsics import call_at, own_address
+from .jit import Complexes, Floats, kernel, parallel_kernel
 
 NEGLIGIBLE = 25.0  # a Gaussian term is cut where it falls below exp(-25) = 1.4e-11
 
 
 @kernel
 def gaussian_sum(
-    worker: Int, workers: int, weights: Floats, means: Floats, covs: Floats, rows: Floats, step: float, out: Complexes
-) -> None:
+    worker: int, workers: int, weights: Floats, means: Floats, covs: Floats, rows: Floats, step: float, out: Complexes
+) -> int:
     """Add `sum_k weights[k] exp(-i t'means[k] - t'covs[k] t / 2)` to this worker's rows of `out`."""
+    if worker < 0:
+        return own_address()
     last, size = rows.shape[1], out.shape[1]
     for k in range(weights.size):
         # Along the last axis the exponent is -(a + b j + c j^2) - i (phase + turn j).
@@ -52,19 +55,22 @@ def gaussian_sum(
                     height *= ratio
                     ratio *= decay
                     wave *= rotation
+    return 0
 
 
 @parallel_kernel
 def gaussian_sum_parallel(
-    workers: int, weights: Floats, means: Floats, covs: Floats, rows: Floats, step: float, out: Complexes
-) -> None:
+    address: int, workers: int, weights: Floats, means: Floats, covs: Floats, rows: Floats, step: float, out: Complexes
+) -> int:
+    failed = 0
     for worker in prange(workers):
-        gaussian_sum(np.int64(worker), workers, weights, means, covs, rows, step, out)
+        failed += call_at(address, (np.int64(worker), workers, weights, means, covs, rows, step, out))
+    return failed
 
 
 @kernel
 def table_sum(
-    worker: Int,
+    worker: int,
     workers: int,
     weights: Floats,
     taps: Floats,
@@ -72,11 +78,13 @@ def table_sum(
     rows: Floats,
     step: float,
     out: Complexes,
-) -> None:
+) -> int:
     """Add `sum_k weights[k] prod_{j, s} cf_s(-t'taps[k, j, :, s])` to this worker's rows of `out`.
 
     `tables[s, i]` is `cf_s(i)`. It is interpolated linearly, and taken as zero beyond its end.
     """
+    if worker < 0:
+        return own_address()
     last, size, end = rows.shape[1], out.shape[1], tables.shape[1] - 1
     for r in range(worker, rows.shape[0], workers):
         term = np.empty(size, np.complex128)
@@ -97,11 +105,21 @@ def table_sum(
                         term[i] *= value.conjugate() if at > 0.0 else value
             for i in range(size):
                 out[r, i] += term[i]
+    return 0
 
 
 @parallel_kernel
 def table_sum_parallel(
-    workers: int, weights: Floats, taps: Floats, tables: Complexes, rows: Floats, step: float, out: Complexes
-) -> None:
+    address: int,
+    workers: int,
+    weights: Floats,
+    taps: Floats,
+    tables: Complexes,
+    rows: Floats,
+    step: float,
+    out: Complexes,
+) -> int:
+    failed = 0
     for worker in prange(workers):
-        table_sum(np.int64(worker), workers, weights, taps, tables, rows, step, out)
+        failed += call_at(address, (np.int64(worker), workers, weights, taps, tables, rows, step, out))
+    return failed

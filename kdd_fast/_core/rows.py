@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Floats, Int, Ints, kernel, out_of_line
+from .intrinsics import out_of_line
+from .jit import Floats, Int, Ints, kernel
 
 USED, MISSING, UNDETERMINED, NO_INPUT, FAULT = range(5)
 

@@ -7,7 +7,8 @@ import numpy as np
 from numba import prange
 from numpy.typing import NDArray
 
-from .jit import Floats, Int, Ints, inner, kernel, out_of_line, parallel_kernel, take_number
+from .intrinsics import call_at, out_of_line, own_address, take_number
+from .jit import Floats, Ints, inner, kernel, parallel_kernel
 from .labels import FAR, LEVEL_BITS, NOT_BINNED, OFF_GRID, Labels, block_shift, fold_of
 from .residues import compute
 from .rows import FAULT, USED, Recipe, Rows, new_tile
@@ -207,9 +208,10 @@ def _bin(counts: Cells, layout: Layout, cell: Cells, label: Labels, number: int,
 
 
 @kernel
-def tally(worker: Int, workers: int, rows: Rows, recipe: Recipe, layout: Layout, edges: Ints, totals: Totals) -> None:
+def tally(worker: int, workers: int, rows: Rows, recipe: Recipe, layout: Layout, edges: Ints, totals: Totals) -> int:
     """Do tasks until none is left. Task i covers residues `edges[i]` to `edges[i + 1]`."""
-    out_of_line()
+    if worker < 0:
+        return own_address()
     d, lags, tasks, shift = (layout.shape.size, totals.products.shape[1] - 1, edges.size - 1, layout.level_shift)
     width = (min(TILE, edges[tasks] - edges[0]) + lags + 7) // 8 * 8
     tile = new_tile(rows, recipe, width)
@@ -218,7 +220,7 @@ def tally(worker: Int, workers: int, rows: Rows, recipe: Recipe, layout: Layout,
     for _ in range(tasks):
         task = take_number(totals.taken)
         if task >= tasks:
-            return
+            return 0
         start = edges[task]
         while start < edges[task + 1]:
             number = layout.first + start
@@ -232,7 +234,7 @@ def tally(worker: Int, workers: int, rows: Rows, recipe: Recipe, layout: Layout,
                 for t in range(n):
                     if tile.status[halo + t] == FAULT:
                         totals.statuses[task, FAULT] = start + t + 1
-                        return
+                        return 0
                     totals.statuses[task, tile.status[halo + t]] += 1
             masked = not (_locate(tile.y, layout, cell, kept, halo + n) and clean and halo == lags)
             if masked:
@@ -253,9 +255,14 @@ def tally(worker: Int, workers: int, rows: Rows, recipe: Recipe, layout: Layout,
                 _stratify(totals.levels[task], tile.cov, trace, out, halo, n, shift)
             _bin(totals.counts[worker], layout, cell[halo:], out, number, n, plain)
             start += n
+    return 0
 
 
 @parallel_kernel
-def tally_parallel(workers: int, rows: Rows, recipe: Recipe, layout: Layout, edges: Ints, totals: Totals) -> None:
+def tally_parallel(
+    address: int, workers: int, rows: Rows, recipe: Recipe, layout: Layout, edges: Ints, totals: Totals
+) -> int:
+    failed = 0
     for worker in prange(workers):
-        tally(np.int64(worker), workers, rows, recipe, layout, edges, totals)
+        failed += call_at(address, (np.int64(worker), workers, rows, recipe, layout, edges, totals))
+    return failed

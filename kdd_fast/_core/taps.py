@@ -1,6 +1,7 @@
 """A tile's sensor covariances, and the taps that turn its measurements into residues."""
 
-from .jit import Flag, Floats, inner, out_of_line
+from .intrinsics import out_of_line
+from .jit import Flag, Floats, inner
 from .rows import Recipe, Rows, Tile
 from .tiles import ADD, NEXT, NOW, SET, TRANSPOSED, fill, left_inverse, load, multiply
 

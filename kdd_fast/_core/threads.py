@@ -64,7 +64,8 @@ def available() -> int:
 def launch(serial: Callable[..., Any], parallel: Callable[..., Any], workers: int, *args: Any) -> None:
     """Run `serial(worker, workers, *args)` for each worker: at once through `parallel` where that is safe.
 
-    Workers write to separate places, so the result is the same either way.
+    Worker -1 only returns the kernel's address, which `parallel` calls. So the same machine code runs
+    either way, and as workers write to separate places, the result is the same.
     """
     if workers > 1 and _launching.acquire(blocking=False):
         try:
@@ -73,7 +74,8 @@ def launch(serial: Callable[..., Any], parallel: Callable[..., Any], workers: in
             if _layer() != "workqueue" or threading.active_count() == 1:
                 numba.set_num_threads(min(workers, before))
                 try:
-                    parallel(workers, *args)
+                    if parallel(serial(-1, workers, *args), workers, *args):
+                        raise MemoryError("A parallel kernel could not allocate its buffers.")
                 finally:
                     numba.set_num_threads(before)
                 return

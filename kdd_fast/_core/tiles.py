@@ -6,7 +6,8 @@ loop then runs along the steps and vectorises, whatever the size of the matrix.
 
 import numpy as np
 
-from .jit import Floats, Int, flat, inner, out_of_line
+from .intrinsics import flat, out_of_line
+from .jit import Floats, Int, inner
 from .sums import dot_of, total_of
 
 NOW, NEXT = np.int64(0), np.int64(1)

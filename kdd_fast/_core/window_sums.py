@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
-from .jit import Floats, Int, Ints, inner, kernel, out_of_line, parallel_kernel
+from .intrinsics import call_at, out_of_line, own_address
+from .jit import Floats, Ints, inner, kernel, parallel_kernel
 from .rows import FAULT, MISSING, NO_INPUT, USED, Rows
 from .scoring import factor, matmul
 
@@ -198,9 +199,10 @@ def _add(
 
 
 @kernel
-def window_sums(worker: Int, workers: int, rows: Rows, guess: Guess, edges: Ints, sums: Sums) -> None:
+def window_sums(worker: int, workers: int, rows: Rows, guess: Guess, edges: Ints, sums: Sums) -> int:
     """Fill this worker's blocks. Block i holds the windows that start at rows `edges[i]` to `edges[i + 1]`."""
-    out_of_line()
+    if worker < 0:
+        return own_address()
     varying = max(rows.F.shape[0], rows.H.shape[0], rows.gain.shape[0], rows.covs.shape[0]) > 1
     n = guess.length * rows.z.shape[1]
     size = n + (guess.length - 1) * guess.Q.shape[0]
@@ -231,14 +233,17 @@ def window_sums(worker: Int, workers: int, rows: Rows, guess: Guess, edges: Ints
                 count += 1
             if status == FAULT:
                 sums.statuses[block, FAULT] = start + 1
-                return
+                return 0
             sums.statuses[block, status] += 1
             if count and (varying or start + 1 == edges[block + 1]):
                 _add(guess, gram, sensors, count, first, second, sums, block)
                 count = 0
+    return 0
 
 
 @parallel_kernel
-def window_sums_parallel(workers: int, rows: Rows, guess: Guess, edges: Ints, sums: Sums) -> None:
+def window_sums_parallel(address: int, workers: int, rows: Rows, guess: Guess, edges: Ints, sums: Sums) -> int:
+    failed = 0
     for worker in prange(workers):
-        window_sums(np.int64(worker), workers, rows, guess, edges, sums)
+        failed += call_at(address, (np.int64(worker), workers, rows, guess, edges, sums))
+    return failed

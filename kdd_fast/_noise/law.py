@@ -98,7 +98,7 @@ def normal_moments(mean: Any, variance: Any, order: int) -> Floats:
 
 
 def sum_on_grid(
-    serial: Callable[..., None], parallel: Callable[..., None], shape: tuple[int, ...], *terms: Any
+    serial: Callable[..., int], parallel: Callable[..., int], shape: tuple[int, ...], *terms: Any
 ) -> Complexes:
     """Run one of the noise-sum kernels over the frequencies of a grid."""
     half = (*shape[:-1], shape[-1] // 2 + 1)
