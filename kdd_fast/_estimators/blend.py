@@ -28,7 +28,7 @@ def _hedge(stage: Stage, candidates: list[Candidate], weights: Floats, drawn: Fl
     if stage.data.grid.ndim == 1 and dip(mean) > 0.01:
         # With several modes, the fits can all agree on a wrong shape for each. Their own errors tell.
         error = sum(w * stage.error(c) for c, w in zip(candidates, weights, strict=False) if w)
-        hedge += (1.5 * error / detail) ** 3
+        hedge += (2 * error / detail) ** 3
     return float(min(hedge, 0.7))
 
 

@@ -17,7 +17,7 @@ from .fit import Fit, Options, Tuning
 from .spectrum import Path, Spectrum, kernel_transform
 
 EPSILONS = np.logspace(0, -10, 41)
-_WIDTHS = (1.0, 0.5, 0.25)  # candidates for B, as multiples of the normal reference
+_WIDTHS = (0.5, 0.25)  # candidates for B, as multiples of the normal reference
 
 
 def _masses(spectrum: Spectrum, path: Path, allowed: Floats, index: int) -> Floats:
