@@ -14,7 +14,7 @@ from ._summary.summary import Summary
 
 FALSE_ALARMS = 0.004  # the chance that one check fails on a correct model
 _VISIBLE_SHARE = 0.02
-_STARK = 6.0  # standard errors
+_STARK = 4.5  # generous standard errors: correct models stay under 3
 _LIGHT_TAILS = 12.0  # kurtosis
 _SINGULAR = 0.025  # the least eigenvalue of w's correlation matrix; in 2-D, 1 - |correlation|
 _OFF_GRID = 0.005

@@ -154,3 +154,5 @@ def test_a_real_station_axis_by_axis(tmp_path):
         (tmp_path / "m.toml").write_text(model)
         found = record("identify", DATA / "LHAS.tenv3", "--model", tmp_path / "m.toml")
         assert (found["n_residues"], found["dropped"]["time_gap"]) == (3436, 194)
+        if z == "__east(m)":
+            assert "sigmas look too small" in " ".join(found["warnings"])
