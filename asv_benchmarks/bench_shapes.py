@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kdd_fast._examples import scalar
+from kdd_fast._model.examples import scalar
 
 from .cases import FIRST_SEED
 from .common import Quiet, sizes, unit

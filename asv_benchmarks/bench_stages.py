@@ -4,9 +4,9 @@ from collections.abc import Callable
 from functools import partial
 
 import kdd_fast as kdd
+from kdd_fast._api.pipeline import Plan, estimate
 from kdd_fast._estimators.fit import Options
-from kdd_fast._log import Log
-from kdd_fast._pipeline import Plan, estimate
+from kdd_fast._residues.log import Log
 
 from .cases import MANOEUVRES, identify
 from .common import DensityJob, Job, example, sizes, unit

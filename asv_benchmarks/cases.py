@@ -9,7 +9,7 @@ import numpy as np
 from scipy import stats
 
 import kdd_fast as kdd
-from kdd_fast._examples import PLANAR_NOISE, Example, mixture_pdf, planar, scalar
+from kdd_fast._model.examples import PLANAR_NOISE, Example, mixture_pdf, planar, scalar
 
 from .shapes import blend
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 import kdd_fast as kdd
-from kdd_fast._examples import Example
+from kdd_fast._model.examples import Example
 
 from .cases import CASES, FIRST_SEED
 from .measures import peak_bytes

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from kdd_fast._examples import Example, scalar
+from kdd_fast._model.examples import Example, scalar
 
 from .cases import identify
 

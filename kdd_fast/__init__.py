@@ -7,70 +7,70 @@ Deconvolution". Start with `identify`.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from ._version import __version__ as __version__
+
 if _TYPE_CHECKING:
-    from ._accumulator import Accumulator as Accumulator
-    from ._batch.many import identify_many as identify_many
+    from ._api.accumulator import Accumulator as Accumulator
+    from ._api.batch import identify_many as identify_many
+    from ._api.estimate import Estimate as Estimate
+    from ._api.estimate import load as load
+    from ._api.identify import deconvolve as deconvolve
+    from ._api.identify import identify as identify
+    from ._api.moments import Moments as Moments
+    from ._api.moments import estimate_moments as estimate_moments
+    from ._api.moments import estimate_noise as estimate_noise
+    from ._base.grid import Grid as Grid
     from ._density.base import Density as Density
     from ._density.grid import GridDensity as GridDensity
     from ._density.mixture import MixtureDensity as MixtureDensity
-    from ._diagnostics import Diagnostic as Diagnostic
-    from ._estimate import Estimate as Estimate
-    from ._estimate import KddWarning as KddWarning
-    from ._estimators.family import FamilyFit as FamilyFit
-    from ._estimators.family import FamilyRanking as FamilyRanking
     from ._estimators.fit import Tuning as Tuning
-    from ._grid import Grid as Grid
-    from ._identify import deconvolve as deconvolve
-    from ._identify import identify as identify
-    from ._intervals import Band as Band
-    from ._intervals import Intervals as Intervals
-    from ._kinematics import constant_acceleration as constant_acceleration
-    from ._kinematics import constant_velocity as constant_velocity
-    from ._kinematics import random_walk as random_walk
-    from ._model import LinearModel as LinearModel
-    from ._moments.estimate import Moments as Moments
-    from ._moments.estimate import estimate_moments as estimate_moments
-    from ._moments.estimate import estimate_noise as estimate_noise
-    from ._noise.empirical import Empirical as Empirical
-    from ._noise.mixture import Gaussian as Gaussian
-    from ._noise.mixture import GaussianMixture as GaussianMixture
-    from ._output.saved import load as load
-    from ._simulate import Simulation as Simulation
-    from ._simulate import simulate as simulate
-
-__version__ = "0.1.0"
+    from ._estimators.parametric.family import FamilyFit as FamilyFit
+    from ._estimators.parametric.family import FamilyRanking as FamilyRanking
+    from ._messages import KddWarning as KddWarning
+    from ._model.kinematics import constant_acceleration as constant_acceleration
+    from ._model.kinematics import constant_velocity as constant_velocity
+    from ._model.kinematics import random_walk as random_walk
+    from ._model.linear import LinearModel as LinearModel
+    from ._model.noise.empirical import Empirical as Empirical
+    from ._model.noise.mixture import Gaussian as Gaussian
+    from ._model.noise.mixture import GaussianMixture as GaussianMixture
+    from ._model.simulate import Simulation as Simulation
+    from ._model.simulate import simulate as simulate
+    from ._trust.diagnostics import Diagnostic as Diagnostic
+    from ._trust.intervals import Band as Band
+    from ._trust.intervals import Intervals as Intervals
 
 # Names are imported at first use, so that the command line's help does not wait for Numba.
 _HOMES = {
-    "Accumulator": "_accumulator",
-    "Band": "_intervals",
+    "Accumulator": "_api.accumulator",
+    "Band": "_trust.intervals",
     "Density": "_density.base",
-    "Diagnostic": "_diagnostics",
-    "Empirical": "_noise.empirical",
-    "Estimate": "_estimate",
-    "FamilyFit": "_estimators.family",
-    "FamilyRanking": "_estimators.family",
-    "Gaussian": "_noise.mixture",
-    "GaussianMixture": "_noise.mixture",
-    "Grid": "_grid",
+    "Diagnostic": "_trust.diagnostics",
+    "Empirical": "_model.noise.empirical",
+    "Estimate": "_api.estimate",
+    "FamilyFit": "_estimators.parametric.family",
+    "FamilyRanking": "_estimators.parametric.family",
+    "Gaussian": "_model.noise.mixture",
+    "GaussianMixture": "_model.noise.mixture",
+    "Grid": "_base.grid",
     "GridDensity": "_density.grid",
-    "Intervals": "_intervals",
-    "KddWarning": "_estimate",
-    "LinearModel": "_model",
+    "Intervals": "_trust.intervals",
+    "KddWarning": "_messages",
+    "LinearModel": "_model.linear",
     "MixtureDensity": "_density.mixture",
-    "Moments": "_moments.estimate",
-    "Simulation": "_simulate",
+    "Moments": "_api.moments",
+    "Simulation": "_model.simulate",
     "Tuning": "_estimators.fit",
-    "constant_acceleration": "_kinematics",
-    "constant_velocity": "_kinematics",
-    "deconvolve": "_identify",
-    "estimate_moments": "_moments.estimate",
-    "estimate_noise": "_moments.estimate",
-    "identify": "_identify",
-    "identify_many": "_batch.many",
-    "load": "_output.saved",
-    "random_walk": "_kinematics",
-    "simulate": "_simulate",
+    "constant_acceleration": "_model.kinematics",
+    "constant_velocity": "_model.kinematics",
+    "deconvolve": "_api.identify",
+    "estimate_moments": "_api.moments",
+    "estimate_noise": "_api.moments",
+    "identify": "_api.identify",
+    "identify_many": "_api.batch",
+    "load": "_api.estimate",
+    "random_walk": "_model.kinematics",
+    "simulate": "_model.simulate",
 }
 __all__ = list(_HOMES)
 

@@ -26,7 +26,7 @@ from asv_benchmarks import cases
 from asv_benchmarks.cases import FIRST_SEED, identify
 from asv_benchmarks.measures import against_paper, error
 from asv_benchmarks.shapes import KINDS, SHAPES
-from kdd_fast._examples import Example, planar, scalar
+from kdd_fast._model.examples import Example, planar, scalar
 
 STEPS = 10**6
 FLIGHT = "V102_groundtruth.csv"

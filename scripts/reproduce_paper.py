@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from scipy.stats import multivariate_normal
 
 import kdd_fast as kdd
-from kdd_fast._examples import Example, planar, scalar
+from kdd_fast._model.examples import Example, planar, scalar
 
 PUBLISHED = {
     "MoM, Rayleigh": 0.0005,

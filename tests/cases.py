@@ -4,9 +4,9 @@ import numpy as np
 from scipy import stats
 
 import kdd_fast as kdd
+from kdd_fast._api.pipeline import Plan
 from kdd_fast._estimators.fit import Options
-from kdd_fast._log import Log
-from kdd_fast._pipeline import Plan
+from kdd_fast._residues.log import Log
 
 WALK = kdd.LinearModel(F=1.0, H=1.0)
 SKEWED = stats.gamma(4, scale=0.5)

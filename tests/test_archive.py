@@ -7,8 +7,8 @@ import zipfile
 import numpy as np
 import pytest
 
+from kdd_fast._base.atomic import write_atomically
 from kdd_fast._output.archive import read_archive, write_archive
-from kdd_fast._output.atomic import write_atomically
 from kdd_fast._output.text import spreadsheet_safe
 
 ARRAYS = {"counts": np.arange(6).reshape(2, 3), "strata/0": np.array([np.nan, 1j]), "none": np.empty((0, 2))}

@@ -12,8 +12,8 @@ from distributed import Client, LocalCluster
 from scipy import stats
 
 import kdd_fast as kdd
-from kdd_fast import _examples
 from kdd_fast._core import threads
+from kdd_fast._model import examples as _examples
 from kdd_fast._summary.binned import Binned
 
 NOISE = kdd.Gaussian(0.1)

@@ -11,7 +11,7 @@ import pytest
 from command_line import NOISE, TIMED, WALK, error, files, identify, record, run, walk, write_log
 
 import kdd_fast as kdd
-from kdd_fast import _pipeline
+from kdd_fast._api import pipeline as _pipeline
 from kdd_fast._cli import examples, main, progress
 from kdd_fast._files import model_file
 

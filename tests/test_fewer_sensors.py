@@ -6,11 +6,11 @@ from cases import SKEWED, WALK, error, failed, random_covs, walk
 from scipy import linalg, stats
 
 import kdd_fast as kdd
-from kdd_fast._arrays import arrays_of, inputs_of, model_arrays
 from kdd_fast._core.jit import frozen
 from kdd_fast._core.window_sums import Guess
-from kdd_fast._log import Log
-from kdd_fast._moments.sums import sums_over
+from kdd_fast._model.arrays import arrays_of, inputs_of, model_arrays
+from kdd_fast._residues.log import Log
+from kdd_fast._summary.general.sums import sums_over
 
 PARTS = [0.8, 0.2], [-0.3, 1.2], [0.16, 1.0]
 MANOEUVRES, TRUTH, NOISE = kdd.GaussianMixture(*PARTS), kdd.MixtureDensity(*PARTS), kdd.Gaussian(0.04)

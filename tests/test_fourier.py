@@ -7,9 +7,9 @@ from cases import SKEWED, WALK, error, walk
 from scipy import integrate, stats
 
 import kdd_fast as kdd
-from kdd_fast import _examples
 from kdd_fast._core import fft, spectral
-from kdd_fast._estimators.spectrum import kernel_transform
+from kdd_fast._estimators.fourier.spectrum import kernel_transform
+from kdd_fast._model import examples as _examples
 
 
 @pytest.mark.parametrize("backend", ["pyfftw", "scipy"])

@@ -11,7 +11,8 @@ from cases import SKEWED, WALK, distance, error, failed, walk
 from scipy import stats
 
 import kdd_fast as kdd
-from kdd_fast import _arrays, _examples
+from kdd_fast._model import arrays as _arrays
+from kdd_fast._model import examples as _examples
 
 METHODS = ["kdd", "paper"]
 V102 = Path(__file__).parents[2] / "shared/data/V102_groundtruth.csv"

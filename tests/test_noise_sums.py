@@ -7,9 +7,9 @@ from cases import random_covs, summary_of
 from scipy import integrate, stats
 
 import kdd_fast as kdd
-from kdd_fast._noise.law import Steps
-from kdd_fast._noise.marginals import ScipyMarginal
-from kdd_fast._noise.resolve import resolve
+from kdd_fast._model.noise.law import Steps
+from kdd_fast._model.noise.marginals import ScipyMarginal
+from kdd_fast._model.noise.resolve import resolve
 from kdd_fast._summary.binned import Binned, cell_box
 
 SHAPES = [(64,), (24, 16), (8, 12, 9)]
@@ -94,7 +94,7 @@ def test_sampled_steps_are_within_the_stated_tolerance_of_all_steps(kind, gaussi
     summary = summary_of(model, z, noise, grid=grid)
     data, sizes = Binned.of(summary), [summary.strata[level].steps for level in sorted(summary.strata)]
     assert max(sizes) > summary.capacity
-    inverse = np.linalg.inv(H) / grid._step[0]
+    inverse = np.linalg.inv(H) / summary.frame.grid.step[0]
     taps = np.stack([-F[:-1] @ inverse[:-1], inverse[1:]], axis=1)
     exact = naive.noise_transform(lambda k, j, s: naive.mixture_cf(s, weights, means, covs[k + j]), taps, grid.shape)
     found = np.average(data.transfer, axis=0, weights=sizes) / cell_box(grid.shape)

@@ -13,7 +13,7 @@ from kdd_fast._core.definite import first_indefinite
 from kdd_fast._core.jit import frozen
 from kdd_fast._core.rows import USED
 from kdd_fast._core.sums import summer
-from kdd_fast._log import Log
+from kdd_fast._residues.log import Log
 
 # n_x, n_z, n_u, n_w (0: no gain), the matrices that vary
 MODELS = [

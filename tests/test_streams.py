@@ -11,7 +11,7 @@ from cases import SKEWED, WALK, distance, error, failed, walk
 from scipy import stats
 
 import kdd_fast as kdd
-from kdd_fast import _examples
+from kdd_fast._model import examples as _examples
 
 NOISE = kdd.Gaussian(0.1)
 FIXTURE = Path(__file__).parent / "fixtures" / "accumulator-v1.kdd"

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.jit import Floats
-from .._estimate import Estimate
-from .._model import LinearModel
-from .._noise.resolve import Noise
-from .._output.optional import needing
+from .._base.optional import needing
+from .._messages import InputError
+from .._model.linear import LinearModel
+from .._model.noise.resolve import Noise
+from .._result.result import Result
+from .._types import Floats
 from .moments import KalmanTerms, require_constant
 
 with needing("filterpy", "to_filterpy"):
@@ -26,7 +27,7 @@ class OffsetKalmanFilter(KalmanFilter):
         B, push = self.B if B is None else B, self.offset
         if u is not None and np.any(u):
             if B is None or np.size(u) != np.shape(B)[1]:
-                raise ValueError(
+                raise InputError(
                     f"u has {np.size(u)} value(s), but the model has {0 if B is None else np.shape(B)[1]}."
                 )
             push = push + B @ np.ravel(u)
@@ -43,7 +44,7 @@ class OffsetKalmanFilter(KalmanFilter):
 
     def rts_smoother(self, Xs: Any, Ps: Any, Fs: Any = None, Qs: Any = None, inv: Any = np.linalg.inv) -> Any:
         if self.B is not None:
-            raise ValueError("FilterPy's smoother leaves out the inputs u. Smooth with to_pykalman, which takes them.")
+            raise InputError("FilterPy's smoother leaves out the inputs u. Smooth with to_pykalman, which takes them.")
         x, P, K, Pp = super().rts_smoother(Xs, Ps, Fs, Qs, inv)
         # x[k] = Xs[k] + K[k] (x[k+1] - F Xs[k] - offset) is linear, so the offset's share can be added afterwards.
         share = np.zeros(self.dim_x)
@@ -53,11 +54,11 @@ class OffsetKalmanFilter(KalmanFilter):
         return x, P, K, Pp
 
 
-def to_filterpy(estimate: Estimate, model: LinearModel, noise: Noise, x0: ArrayLike, P0: ArrayLike) -> Any:
+def to_filterpy(estimate: Result, model: LinearModel, noise: Noise, x0: ArrayLike, P0: ArrayLike) -> Any:
     terms = KalmanTerms.of(estimate, model, noise, x0, P0)
     require_constant("FilterPy", F=model.F, H=model.H, G=model.G, noise_gain=model.noise_gain, R=terms.R)
     if (np.abs(terms.bias) > 1e-9 * np.sqrt(np.diag(terms.R[0]))).any():
-        raise ValueError(
+        raise InputError(
             f"The sensor noise has mean {terms.bias.tolist()}, and FilterPy takes it as zero. Subtract it from the "
             f"measurements and give noise=kdd.Gaussian({terms.R[0].tolist()}), or use to_pykalman."
         )

@@ -6,20 +6,21 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite, require_covariances
-from .._core.jit import Floats
-from .._estimate import Estimate, KddWarning
-from .._model import LinearModel
-from .._noise.law import congruent
-from .._noise.resolve import Noise, resolve
+from .._base.checks import finite, require_covariances
+from .._messages import InputError, KddWarning
+from .._model.linear import LinearModel
+from .._model.noise.law import congruent
+from .._model.noise.resolve import Noise, resolve
+from .._result.result import Result
+from .._types import Floats
 
 
-def gain_of(estimate: Estimate, model: LinearModel) -> Floats:
+def gain_of(estimate: Result, model: LinearModel) -> Floats:
     """Return the noise gain, `(T or 1, n_x, n_w)`, of a model that this estimate suits."""
     if not isinstance(model, LinearModel):
-        raise ValueError(f"model must be the LinearModel that was identified, not {type(model).__name__}.")
+        raise InputError(f"model must be the LinearModel that was identified, not {type(model).__name__}.")
     if estimate.components != tuple(range(model.n_w)):
-        raise ValueError(
+        raise InputError(
             f"The model's process noise has {model.n_w} component(s), but the estimate is of "
             f"{list(estimate.components)}. Give the model that was identified, with its noise_gain, and identify "
             "without components=."
@@ -29,7 +30,7 @@ def gain_of(estimate: Estimate, model: LinearModel) -> Floats:
 
 def require_constant(library: str, **matrices: Floats | None) -> None:
     if varying := [name for name, value in matrices.items() if value is not None and len(value) > 1]:
-        raise ValueError(
+        raise InputError(
             f"The {library} adapter takes constant matrices, and these are per step: {', '.join(varying)}. "
             "Give one step's, or use to_pykalman, which takes them all."
         )
@@ -42,7 +43,7 @@ def _is_definite(cov: Floats) -> bool:
     return bool(np.linalg.eigvalsh(cov / scale / scale[:, None])[0] > 0)
 
 
-def _moments_of_w(estimate: Estimate) -> tuple[Floats, Floats]:
+def _moments_of_w(estimate: Result) -> tuple[Floats, Floats]:
     """Return the MDM mean and covariance, which no smoothing has widened; failing those, the density's."""
     mean, cov, faults = estimate.mean, estimate.cov, []
     if not np.isfinite(mean).all():
@@ -78,16 +79,16 @@ class KalmanTerms:
     P0: Floats
 
     @classmethod
-    def of(cls, estimate: Estimate, model: LinearModel, noise: Noise, x0: ArrayLike, P0: ArrayLike) -> "KalmanTerms":
+    def of(cls, estimate: Result, model: LinearModel, noise: Noise, x0: ArrayLike, P0: ArrayLike) -> "KalmanTerms":
         gain, n = gain_of(estimate, model), model.n_x
         law, covs = resolve(noise, model.n_z)
         if not law.has_variance:
-            raise ValueError("A Kalman filter needs an R, and this sensor noise has no finite variance.")
+            raise InputError("A Kalman filter needs an R, and this sensor noise has no finite variance.")
         start, spread = finite("x0", x0), finite("P0", P0)
         if start.shape not in ((), (n,), (n, 1)):
-            raise ValueError(f"x0 must be a number or have shape ({n},), not {start.shape}.")
+            raise InputError(f"x0 must be a number or have shape ({n},), not {start.shape}.")
         if spread.shape not in ((), (n, n)):
-            raise ValueError(f"P0 must be a variance or have shape ({n}, {n}), not {spread.shape}.")
+            raise InputError(f"P0 must be a variance or have shape ({n}, {n}), not {spread.shape}.")
         spread = spread * np.eye(n) if spread.ndim == 0 else spread.copy()
         require_covariances("P0", spread[None, None])
         mean, cov = _moments_of_w(estimate)

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import arrays_of, inputs_of, model_arrays
-from .._checks import finite
-from .._core.jit import Floats
-from .._estimate import Estimate
-from .._model import LinearModel
-from .._noise.resolve import Noise
-from .._output.optional import needing
+from .._base.checks import finite
+from .._base.optional import needing
+from .._model.arrays import arrays_of, inputs_of, model_arrays
+from .._model.linear import LinearModel
+from .._model.noise.resolve import Noise
+from .._result.result import Result
+from .._types import Floats
 from .moments import KalmanTerms
 
 with needing("pykalman", "to_pykalman"):
@@ -24,7 +24,7 @@ def _plain(array: Floats) -> Floats:
 
 
 def to_pykalman(
-    estimate: Estimate, model: LinearModel, noise: Noise, u: ArrayLike | None, x0: ArrayLike, P0: ArrayLike
+    estimate: Result, model: LinearModel, noise: Noise, u: ArrayLike | None, x0: ArrayLike, P0: ArrayLike
 ) -> Any:
     terms, inputs = KalmanTerms.of(estimate, model, noise, x0, P0), inputs_of(model, u)
     steps = max(len(array) for array in (inputs, model.F, model.G, model.H, terms.Q, terms.R) if array is not None)

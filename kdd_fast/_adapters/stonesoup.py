@@ -6,13 +6,14 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from .._core.jit import Floats
+from .._base.optional import needing
 from .._density.base import Density
-from .._estimate import Estimate
-from .._model import LinearModel
-from .._output.optional import needing
+from .._density.scipy import generator_of
+from .._messages import InputError
+from .._model.linear import LinearModel
+from .._result.result import Result
+from .._types import Floats
 from .moments import gain_of, require_constant
-from .scipy import generator_of
 
 with needing("stonesoup", "to_stonesoup"):
     from stonesoup.base import Property
@@ -54,7 +55,7 @@ class IdentifiedTransitionModel(TransitionModel):
     def _steps(self, time_interval: timedelta | None) -> int:
         steps = 1.0 if time_interval is None else time_interval.total_seconds() / self.step
         if round(steps) < 0 or abs(steps - round(steps)) > _JITTER:
-            raise ValueError(
+            raise InputError(
                 f"The density is that of a step of {self.step:g} s, and cannot predict over {steps * self.step:g} s. "
                 "Predict forwards by whole steps, or identify from a log with this step."
             )
@@ -67,7 +68,7 @@ class IdentifiedTransitionModel(TransitionModel):
         ]
 
     def matrix(self, **kwargs: Any) -> NoReturn:
-        raise ValueError(
+        raise InputError(
             "A matrix alone would drop the mean of the process noise. In place of KalmanPredictor use "
             "ExtendedKalmanPredictor, which is exact for this model."
         )
@@ -86,7 +87,7 @@ class IdentifiedTransitionModel(TransitionModel):
         if noise is None or isinstance(noise, bool):
             noise = self.rvs(x.shape[1], time_interval=time_interval, **kwargs) if noise else 0.0
         elif np.shape(noise) not in ((), x.shape, (len(x), 1)):
-            raise ValueError(f"noise must have the states' shape {x.shape}, not {np.shape(noise)}.")
+            raise InputError(f"noise must have the states' shape {x.shape}, not {np.shape(noise)}.")
         return _vectors(x + np.asarray(noise, float))
 
     def rvs(
@@ -101,7 +102,7 @@ class IdentifiedTransitionModel(TransitionModel):
     def logpdf(self, state1: Any, state2: Any, time_interval: timedelta | None = None, **kwargs: Any) -> Any:
         """Return log p(state1 | state2). With fewer noises than states, it is -inf for moves that no w can make."""
         if (steps := self._steps(time_interval)) != 1:
-            raise ValueError(f"The density scores one step of {self.step:g} s, and this interval has {steps}.")
+            raise InputError(f"The density scores one step of {self.step:g} s, and this interval has {steps}.")
         after, before = (np.asarray(state.state_vector, float) for state in (state1, state2))
         move, inverse = after - self.transition_matrix @ before, np.linalg.pinv(self.gain)
         w = inverse @ move
@@ -117,10 +118,10 @@ class IdentifiedTransitionModel(TransitionModel):
 
 
 def to_stonesoup(
-    estimate: Estimate, model: LinearModel, dt: float | timedelta, rng: np.random.Generator | int | None
+    estimate: Result, model: LinearModel, dt: float | timedelta, rng: np.random.Generator | int | None
 ) -> Any:
     gain, step = gain_of(estimate, model), dt.total_seconds() if isinstance(dt, timedelta) else dt
     require_constant("Stone Soup", F=model.F, noise_gain=gain)
     if not (isinstance(step, Real) and 0 < step < np.inf):
-        raise ValueError(f"dt must be the log's step, as a positive number of seconds or a timedelta, not {dt!r}.")
+        raise InputError(f"dt must be the log's step, as a positive number of seconds or a timedelta, not {dt!r}.")
     return IdentifiedTransitionModel(model.F[0], gain[0], estimate.density, float(step), np.random.default_rng(rng))

@@ -10,8 +10,8 @@ from itertools import combinations_with_replacement
 from pathlib import Path
 from typing import Any
 
+from .._base.atomic import write_atomically
 from .._files.model_file import ModelFile
-from .._output.atomic import write_atomically
 from .._output.text import spreadsheet_safe, visible
 from .errors import explained, printable
 from .journal import Journal, Record

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from .. import __version__
+from .._messages import InputError
+from .._version import __version__
 from .errors import SOME_FAILED, WARNED, without_tracebacks
 from .outputs import check_kinds, check_outputs
 from .progress import Progress
@@ -92,13 +93,13 @@ def _finish(record: dict[str, Any], summary: Callable[[dict[str, Any]], str], as
 @click.option("--out", type=_OUTPUT, help="Write to this new file instead of printing.")
 def init(log: Path, kind: str, z: tuple[str, ...], time: str | None, out: Path | None) -> None:
     """Write a starting model file from a log's columns."""
+    from .._base.atomic import write_atomically
     from .._files.formats import open_table
     from .._files.starter import starter
     from .._files.table import FileOptions
-    from .._output.atomic import write_atomically
 
     if out is not None and out.is_file():
-        raise ValueError(f"{out} exists already. Delete it, or choose another name.")
+        raise InputError(f"{out} exists already. Delete it, or choose another name.")
     with open_table(log, FileOptions(lenient=True)) as table:
         text = starter(table, kind, z, time).encode()
     if out is None:

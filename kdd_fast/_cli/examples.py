@@ -9,8 +9,8 @@ import numpy as np
 
 import kdd_fast as kdd
 
-from .. import _examples
 from .._files.model_file import METHODS
+from .._model import examples as _examples
 from .jobs import Show, collected_warnings
 
 _SERIAL, _PARALLEL = 3000, 2**18  # steps

@@ -15,6 +15,7 @@ from .._files.formats import open_table
 from .._files.model_file import ModelFile
 from .._files.names import readings, suggestion
 from .._files.section import Section
+from .._messages import InputError
 from .errors import translated
 
 Show = Callable[[str, float | None], None]
@@ -66,7 +67,7 @@ def _components(section: Section, names: list[str]) -> list[int] | None:
                 if isinstance(item, str)
                 else f"Indices run from 0 to {len(names) - 1}."
             )
-            raise ValueError(f"{section.key('components')}: w has no component {item!r}. {hint}")
+            raise InputError(f"{section.key('components')}: w has no component {item!r}. {hint}")
         indices.append(found[0])
     return indices
 
@@ -126,7 +127,7 @@ def identify_file(log: Path, spec: ModelFile, threads: int | None, show: Show = 
     with collected_warnings() as caught, _feed(log, spec) as feed:
         sensor, noise_cov = feed.sensor, None
         if not sensor.stated:
-            raise ValueError(
+            raise InputError(
                 f"{spec.path} does not state the sensor noise. Give sigma under [columns], or cov under [noise]; "
                 "or estimate = true under [noise] to take it from the log."
             )

@@ -7,9 +7,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
+from .._base.atomic import write_atomically
 from .._files.model_file import ModelFile
-from .._output.atomic import write_atomically
+from .._messages import InputError
+from .._version import __version__
 
 Record = dict[str, Any]
 _MARK = b'{"kdd_fast_journal": 1}\n'
@@ -33,7 +34,7 @@ class Journal:
         self.records: dict[str, Record] = {}
         lines = path.read_bytes().splitlines(keepends=True) if path.exists() else []
         if lines and lines[0] != _MARK:
-            raise ValueError(f"{path} is not the journal of a batch. Move it away, or choose another --out.")
+            raise InputError(f"{path} is not the journal of a batch. Move it away, or choose another --out.")
         for line in lines[1:]:
             try:
                 key, record, check = json.loads(line)

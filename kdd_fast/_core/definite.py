@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .jit import Floats, kernel
+from .._types import Floats
+from .jit import kernel
 
 TOLERANCE = 1e-6  # on the scale of correlations; wide enough for float32 input
 

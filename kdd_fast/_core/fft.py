@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from .._messages import InputError
+from .._types import Complexes, Floats
 from . import threads
-from .jit import Complexes, Floats
 
 MAX_PLANS = 48
 MAX_PLAN_BYTES = 64 * 2**20
@@ -30,7 +31,7 @@ def backend() -> str:
     """Return "pyfftw" or "scipy": the environment's KDD_FAST_FFT, else pyFFTW if it is installed."""
     name = os.environ.get("KDD_FAST_FFT") or ("pyfftw" if _has_pyfftw() else "scipy")
     if name not in ("pyfftw", "scipy"):
-        raise ValueError(f"KDD_FAST_FFT is {name!r}; set it to 'pyfftw' or 'scipy'.")
+        raise InputError(f"KDD_FAST_FFT is {name!r}; set it to 'pyfftw' or 'scipy'.")
     return name
 
 

@@ -10,9 +10,6 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-Floats = NDArray[np.floating[Any]]
-Complexes = NDArray[np.inexact[Any]]
-Ints = NDArray[np.int64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Numba compiles a helper again for each distinct Python constant that it is given, but not for a NumPy scalar.

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import Int, Ints, inner, kernel
+from .._types import Ints
+from .jit import Int, inner, kernel
 
 Labels = NDArray[np.uint8]
 

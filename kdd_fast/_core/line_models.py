@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from .jit import Floats, Ints, inner, kernel, leaf_kernel
+from .._types import Floats, Ints
+from .jit import inner, kernel, leaf_kernel
 
 
 @inner

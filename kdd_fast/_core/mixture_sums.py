@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
+from .._types import Floats
 from .intrinsics import call_at, out_of_line, own_address
-from .jit import Floats, inner, kernel, parallel_kernel
+from .jit import inner, kernel, parallel_kernel
 
 
 class Terms(NamedTuple):

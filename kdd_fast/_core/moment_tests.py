@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .jit import Floats, inner, kernel
+from .._types import Floats
+from .jit import inner, kernel
 from .tally import C_P, C_SQUARED, FOURTH, C
 
 GROUPS = 8  # parts of the log that are compared for drift

@@ -6,8 +6,9 @@ Frequencies are `rows[r]` on the leading axes and `j * step`, j = 0, 1, ..., on 
 import numpy as np
 from numba import prange
 
+from .._types import Complexes, Floats
 from .intrinsics import call_at, own_address
-from .jit import Complexes, Floats, kernel, parallel_kernel
+from .jit import kernel, parallel_kernel
 
 NEGLIGIBLE = 25.0  # a Gaussian term is cut where it falls below exp(-25) = 1.4e-11
 

@@ -1,6 +1,7 @@
 """The state recursion, for the simulator."""
 
-from .jit import Floats, kernel
+from .._types import Floats
+from .jit import kernel
 
 
 @kernel

@@ -14,8 +14,9 @@ import numpy as np
 from numba.extending import overload
 from numpy.typing import NDArray
 
+from .._types import Floats
 from .intrinsics import flat, out_of_line
-from .jit import INNER, Flag, Floats, inner, kernel
+from .jit import INNER, Flag, inner, kernel
 from .rows import FAULT, MISSING, NO_INPUT, UNDETERMINED, USED, Recipe, Rows, ScalarRows, Tile, new_tile
 from .taps import derive_taps, sensor_covariance, spread_taps
 from .tiles import ADD, CONSTANT, NOW, SET, TRANSPOSED, dot, fill, load, multiply

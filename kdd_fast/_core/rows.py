@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._types import Floats, Ints
 from .intrinsics import out_of_line
-from .jit import Floats, Int, Ints, kernel
+from .jit import Int, kernel
 
 USED, MISSING, UNDETERMINED, NO_INPUT, FAULT = range(5)
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .jit import Floats, inner, kernel, leaf_kernel
+from .._types import Floats
+from .jit import inner, kernel, leaf_kernel
 from .sums import dot_of
 
 _STRIP = 128

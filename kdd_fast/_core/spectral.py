@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .jit import Floats, leaf_kernel
+from .._types import Floats
+from .jit import leaf_kernel
 
 MISFIT, FREEDOM, FOLD_NOISE, VARIANCE, POWER = range(5)
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .jit import Floats, kernel, leaf_kernel
+from .._types import Floats
+from .jit import kernel, leaf_kernel
 
 MARGIN = 0.1 * 13**0.5  # irrational, so that the values of a quantised log miss the cells' edges
 

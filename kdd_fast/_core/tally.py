@@ -7,8 +7,9 @@ import numpy as np
 from numba import prange
 from numpy.typing import NDArray
 
+from .._types import Floats, Ints
 from .intrinsics import call_at, out_of_line, own_address, take_number
-from .jit import Floats, Ints, inner, kernel, parallel_kernel
+from .jit import inner, kernel, parallel_kernel
 from .labels import FAR, LEVEL_BITS, NOT_BINNED, OFF_GRID, Labels, block_shift, fold_of
 from .residues import compute
 from .rows import FAULT, USED, Recipe, Rows, new_tile
@@ -28,7 +29,7 @@ _first_and_fourth = summer((0,), (0, 0, 0, 0))
 _echoes = summer((0,), (0, 0), (0, 1, 2))
 
 
-class Layout(NamedTuple):
+class Binning(NamedTuple):
     """Where residues go. Lengths are in cells."""
 
     shape: Ints
@@ -65,7 +66,7 @@ def _level(bits: int, shift: int) -> int:
 
 
 @inner
-def _locate(y: Floats, layout: Layout, cell: Cells, kept: Floats, n: int) -> bool:
+def _locate(y: Floats, layout: Binning, cell: Cells, kept: Floats, n: int) -> bool:
     """Find each residue's cell, and set `kept = y - centre`. Return whether all are on the grid."""
     out_of_line()
     off = np.int32(0)
@@ -81,7 +82,7 @@ def _locate(y: Floats, layout: Layout, cell: Cells, kept: Floats, n: int) -> boo
 
 
 @inner
-def _flag(y: Floats, status: Ints, layout: Layout, label: Labels, kept: Floats, n: int, clean: bool) -> None:
+def _flag(y: Floats, status: Ints, layout: Binning, label: Labels, kept: Floats, n: int, clean: bool) -> None:
     """Label what is off the grid or not used, zero what stays out of the moments, and mask it in `kept[d]`."""
     out_of_line()
     d = layout.shape.size
@@ -186,7 +187,7 @@ def _stratify(sums: Floats, cov: Floats, trace: Floats, label: Labels, halo: int
 
 
 @inner
-def _bin(counts: Cells, layout: Layout, cell: Cells, label: Labels, number: int, n: int, plain: bool) -> None:
+def _bin(counts: Cells, layout: Binning, cell: Cells, label: Labels, number: int, n: int, plain: bool) -> None:
     """Count the residues. `plain` says that all have the first one's label, and it has no flag."""
     out_of_line()
     shift, folds, slot = block_shift(number), counts.shape[1], layout.slots[label[0] & LEVEL_BITS]
@@ -208,7 +209,7 @@ def _bin(counts: Cells, layout: Layout, cell: Cells, label: Labels, number: int,
 
 
 @kernel
-def tally(worker: int, workers: int, rows: Rows, recipe: Recipe, layout: Layout, edges: Ints, totals: Totals) -> int:
+def tally(worker: int, workers: int, rows: Rows, recipe: Recipe, layout: Binning, edges: Ints, totals: Totals) -> int:
     """Do tasks until none is left. Task i covers residues `edges[i]` to `edges[i + 1]`."""
     if worker < 0:
         return own_address()
@@ -260,7 +261,7 @@ def tally(worker: int, workers: int, rows: Rows, recipe: Recipe, layout: Layout,
 
 @parallel_kernel
 def tally_parallel(
-    address: int, workers: int, rows: Rows, recipe: Recipe, layout: Layout, edges: Ints, totals: Totals
+    address: int, workers: int, rows: Rows, recipe: Recipe, layout: Binning, edges: Ints, totals: Totals
 ) -> int:
     failed = 0
     for worker in prange(workers):

@@ -1,7 +1,8 @@
 """A tile's sensor covariances, and the taps that turn its measurements into residues."""
 
+from .._types import Floats
 from .intrinsics import out_of_line
-from .jit import Flag, Floats, inner
+from .jit import Flag, inner
 from .rows import Recipe, Rows, Tile
 from .tiles import ADD, NEXT, NOW, SET, TRANSPOSED, fill, left_inverse, load, multiply
 

@@ -13,6 +13,8 @@ from typing import Any
 
 import numba
 
+from .._messages import InputError
+
 _limit: ContextVar[int | None] = ContextVar("kdd_fast_threads", default=None)
 _launching = threading.Lock()
 
@@ -38,7 +40,7 @@ _owner = _pool_owner()
 def limit(threads: int | None) -> Iterator[None]:
     """Cap the threads of the calls made inside, for this Python thread only. None keeps the cap."""
     if threads is not None and (isinstance(threads, bool) or not isinstance(threads, Integral) or threads < 1):
-        raise ValueError(f"threads must be a whole number of at least 1, not {threads!r}.")
+        raise InputError(f"threads must be a whole number of at least 1, not {threads!r}.")
     token = _limit.set(_limit.get() if threads is None else int(threads))
     try:
         yield

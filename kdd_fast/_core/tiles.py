@@ -6,8 +6,9 @@ loop then runs along the steps and vectorises, whatever the size of the matrix.
 
 import numpy as np
 
+from .._types import Floats
 from .intrinsics import flat, out_of_line
-from .jit import Floats, Int, inner
+from .jit import Int, inner
 from .sums import dot_of, total_of
 
 NOW, NEXT = np.int64(0), np.int64(1)

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numba import prange
 
+from .._types import Floats, Ints
 from .intrinsics import call_at, out_of_line, own_address
-from .jit import Floats, Ints, inner, kernel, parallel_kernel
+from .jit import inner, kernel, parallel_kernel
 from .rows import FAULT, MISSING, NO_INPUT, USED, Rows
 from .scoring import factor, matmul
 
@@ -28,7 +29,7 @@ class Guess(NamedTuple):
     pairs: Ints  # (unknowns, 2): each one's row and column in blockdiag(Q, R)
 
 
-class Sums(NamedTuple):
+class NormalEquations(NamedTuple):
     """Per block of windows. M = d g / d w_mean."""
 
     statuses: Ints  # (blocks, 5), as in `tally.Totals`
@@ -159,7 +160,14 @@ def _source(guess: Guess, n_z: int, step: int, index: int) -> int:
 
 @kernel
 def _add(
-    guess: Guess, gram: Floats, sensors: Floats, count: int, first: Floats, second: Floats, sums: Sums, block: int
+    guess: Guess,
+    gram: Floats,
+    sensors: Floats,
+    count: int,
+    first: Floats,
+    second: Floats,
+    sums: NormalEquations,
+    block: int,
 ) -> None:
     """Add `count` windows that share these maps, given their sums of g and of g g'."""
     out_of_line()
@@ -199,7 +207,7 @@ def _add(
 
 
 @kernel
-def window_sums(worker: int, workers: int, rows: Rows, guess: Guess, edges: Ints, sums: Sums) -> int:
+def window_sums(worker: int, workers: int, rows: Rows, guess: Guess, edges: Ints, sums: NormalEquations) -> int:
     """Fill this worker's blocks. Block i holds the windows that start at rows `edges[i]` to `edges[i + 1]`."""
     if worker < 0:
         return own_address()
@@ -242,7 +250,9 @@ def window_sums(worker: int, workers: int, rows: Rows, guess: Guess, edges: Ints
 
 
 @parallel_kernel
-def window_sums_parallel(address: int, workers: int, rows: Rows, guess: Guess, edges: Ints, sums: Sums) -> int:
+def window_sums_parallel(
+    address: int, workers: int, rows: Rows, guess: Guess, edges: Ints, sums: NormalEquations
+) -> int:
     failed = 0
     for worker in prange(workers):
         failed += call_at(address, (np.int64(worker), workers, rows, guess, edges, sums))

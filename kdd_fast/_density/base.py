@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import axes_of, numeric, whole_number
-from .._core.jit import Complexes, Floats
+from .._base.checks import axes_of, numeric, whole_number
+from .._messages import InputError
+from .._types import Complexes, Floats
 
 _TAIL_DF = 3.0
 
@@ -44,7 +45,7 @@ class Density(ABC):
         with 3 degrees of freedom and the same mean and covariance.
         """
         if not 0 <= tail < 1:
-            raise ValueError(f"tail must be at least 0 and below 1, not {tail}.")
+            raise InputError(f"tail must be at least 0 and below 1, not {tail}.")
         flat, shape = self._points("points", points)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             values = self._logpdf(flat)
@@ -78,7 +79,7 @@ class Density(ABC):
         self._require_scalar("ppf")
         levels = numeric("q", q).astype(float)
         if not ((levels >= 0) & (levels <= 1)).all():
-            raise ValueError("q must hold probabilities from 0 to 1.")
+            raise InputError("q must hold probabilities from 0 to 1.")
         return self._ppf(levels.ravel()).reshape(levels.shape)[()]
 
     def moment(self, order: int, *, central: bool = False) -> float:
@@ -88,20 +89,27 @@ class Density(ABC):
 
     def to_scipy(self) -> Any:
         """Return a frozen SciPy distribution in 1-D, else an object like a frozen `multivariate_normal`."""
-        from .._adapters.scipy import to_scipy
+        from .scipy import to_scipy
 
         return to_scipy(self)
 
+    def _support(self) -> Floats:
+        return self.ppf([0, 1])
+
+    def _mirrored(self) -> "Density | None":
+        """Return the density of -w, if it gives a far right tail that is lost in `1 - cdf`."""
+        return None
+
     def _require_scalar(self, name: str) -> None:
         if self.ndim != 1:
-            raise ValueError(f"{name} needs a 1-D density, and this one has {self.ndim}. Use .marginal(axis).{name}.")
+            raise InputError(f"{name} needs a 1-D density, and this one has {self.ndim}. Use .marginal(axis).{name}.")
 
     def _points(self, name: str, points: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
         array = numeric(name, points).astype(float, copy=False)
         if self.ndim == 1:
             return array.reshape(-1, 1), array.shape[:-1] if array.ndim == 2 and array.shape[1] == 1 else array.shape
         if array.shape[-1:] != (self.ndim,):
-            raise ValueError(f"{name} must have shape (m, {self.ndim}), one point a row, not {array.shape}.")
+            raise InputError(f"{name} must have shape (m, {self.ndim}), one point a row, not {array.shape}.")
         return array.reshape(-1, self.ndim), array.shape[:-1]
 
     def _log_student(self, points: Floats) -> Floats:

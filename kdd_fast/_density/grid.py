@@ -3,11 +3,13 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite
+from .._base.checks import finite
+from .._base.grid import Grid, Lattice, bin_linearly
+from .._base.moments import moments_of_sum
 from .._core import fft
-from .._core.jit import Complexes, Floats, frozen
-from .._grid import Grid, bin_linearly
-from .._noise.law import moments_of_sum
+from .._core.jit import frozen
+from .._messages import InputError
+from .._types import Complexes, Floats
 from .base import Density
 
 _CF_TERMS = 2**21  # held at a time
@@ -22,20 +24,20 @@ class GridDensity(Density):
     def __init__(self, grid: Grid, values: ArrayLike) -> None:
         heights = finite("values", values)
         if heights.shape != grid.shape or heights.min() < 0 or heights.max() == 0:
-            raise ValueError(f"values must have the grid's shape {grid.shape}, none negative and not all zero.")
-        self._grid, self._masses = grid, frozen(heights / heights.sum())
+            raise InputError(f"values must have the grid's shape {grid.shape}, none negative and not all zero.")
+        self._grid, self._masses = Lattice.of(grid), frozen(heights / heights.sum())
 
     @classmethod
     def _of(cls, grid: Grid, masses: Floats) -> "GridDensity":
         """Take cell probabilities that are known to be valid, as they are."""
         density = cls.__new__(cls)
-        density._grid, density._masses = grid, masses
+        density._grid, density._masses = Lattice.of(grid), masses
         return density
 
     @property
     def grid(self) -> Grid:
         """The cells."""
-        return self._grid
+        return self._grid.for_users()
 
     @property
     def values(self) -> Floats:
@@ -56,7 +58,7 @@ class GridDensity(Density):
         return np.array([self._summed_to(i) @ (np.arange(n) + 0.5) for i, n in enumerate(self._grid.shape)])
 
     def mean(self) -> Floats:
-        return self._grid._to_points(self._mean_cell())
+        return self._grid.to_points(self._mean_cell())
 
     def cov(self) -> Floats:
         offsets = [np.arange(n) + 0.5 - mean for n, mean in zip(self._grid.shape, self._mean_cell(), strict=True)]
@@ -65,11 +67,11 @@ class GridDensity(Density):
             cov[i, i] += self._summed_to(i) @ offset**2
             for j in range(i):
                 cov[i, j] = cov[j, i] = offsets[j] @ self._summed_to(j, i) @ offset
-        return self._grid._in_units(cov)
+        return self._grid.in_units(cov)
 
     def _pdf(self, points: Floats) -> Floats:
         with np.errstate(invalid="ignore", over="ignore"):
-            cells = self._grid._to_cells(points)
+            cells = self._grid.to_cells(points)
         inside = ((cells >= 0) & (cells < self._grid.shape)).all(axis=1)
         values = np.where(np.isnan(points).any(axis=1), np.nan, 0.0)
         values[inside] = self._masses[tuple(cells[inside].astype(int).T)] / self._grid.cell_volume
@@ -80,7 +82,7 @@ class GridDensity(Density):
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Floats:
         cells = np.unravel_index(rng.choice(self._masses.size, size, p=self._masses.ravel()), self._grid.shape)
-        return self._grid._to_points(np.column_stack(cells) + rng.random((size, self.ndim)))
+        return self._grid.to_points(np.column_stack(cells) + rng.random((size, self.ndim)))
 
     def _marginal(self, axes: list[int]) -> "GridDensity":
         grid, rest = self._grid, [i for i in range(self.ndim) if i not in axes]
@@ -95,22 +97,22 @@ class GridDensity(Density):
         occupied = np.argwhere(self._masses > 0)
         lower = np.linalg.cholesky(self.cov()[np.ix_(axes, axes)])
         basis = lower / np.diag(lower)
-        edges = np.linalg.solve(basis, self._grid._matrix[axes])  # of a cell, as columns
-        points = (occupied + 0.5) @ edges.T + np.linalg.solve(basis, self._grid._origin[axes])
+        edges = np.linalg.solve(basis, self._grid.matrix[axes])  # of a cell, as columns
+        points = (occupied + 0.5) @ edges.T + np.linalg.solve(basis, self._grid.origin[axes])
         size = max(self._grid.shape) * (8 if len(axes) == 1 else 3)
         margin = np.abs(edges).sum(axis=1) + 2 * np.ptp(points, axis=0) / size
-        target = Grid(points.min(axis=0) - margin, points.max(axis=0) + margin, size, basis)
+        target = Lattice(points.min(axis=0) - margin, points.max(axis=0) + margin, size, basis)
         centres = bin_linearly(
-            (points - target.lower) / target._step - 0.5, self._masses[tuple(occupied.T)], target.shape
+            (points - target.lower) / target.step - 0.5, self._masses[tuple(occupied.T)], target.shape
         )
         t = np.stack(np.meshgrid(*fft.frequencies(target.shape), indexing="ij"), axis=-1)
-        shadow = np.sinc(t @ (edges / target._step[:, None]) / (2 * np.pi)).prod(axis=-1)
+        shadow = np.sinc(t @ (edges / target.step[:, None]) / (2 * np.pi)).prod(axis=-1)
         masses = np.maximum(fft.inverse(fft.forward(centres, len(axes)) * shadow, target.shape), 0.0)
         return self._of(target, masses / masses.sum())
 
     def _cf(self, t: Floats) -> Complexes:
-        along = t @ self._grid._matrix
-        out = np.exp(1j * (t @ self._grid._origin)) * np.sinc(along / (2 * np.pi)).prod(axis=1)
+        along = t @ self._grid.matrix
+        out = np.exp(1j * (t @ self._grid.origin)) * np.sinc(along / (2 * np.pi)).prod(axis=1)
         chunk = max(_CF_TERMS // max(self._masses.size // self._grid.shape[0], max(self._grid.shape)), 1)
         for start in range(0, len(t), chunk):
             waves = [
@@ -125,8 +127,8 @@ class GridDensity(Density):
 
     def _ascending(self) -> tuple[Floats, Floats]:
         """Return the cells' edges in rising order, and the probability below each."""
-        order = 1 if self._grid._matrix[0, 0] > 0 else -1
-        edges = self._grid._to_points(np.arange(self._masses.size + 1.0)[:, None])[::order, 0]
+        order = 1 if self._grid.matrix[0, 0] > 0 else -1
+        edges = self._grid.to_points(np.arange(self._masses.size + 1.0)[:, None])[::order, 0]
         below = np.concatenate([[0.0], np.cumsum(self._masses[::order])])
         return edges, below / below[-1]
 

@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.jit import Complexes, Floats, frozen
-from .._linalg import mixture_moments
-from .._noise.law import normal_moments
-from .._noise.mixture import GaussianMixture
+from .._base.checks import mixture_arrays
+from .._base.linalg import mixture_moments
+from .._base.moments import normal_moments
+from .._messages import InputError
+from .._types import Complexes, Floats
 from .base import Density
 
 
@@ -14,14 +15,13 @@ class MixtureDensity(Density):
     """A sum of K Gaussians with `weights` `(K,)`, `means` `(K, ndim)` and `covs` `(K, ndim, ndim)`."""
 
     def __init__(self, weights: ArrayLike, means: ArrayLike, covs: ArrayLike) -> None:
-        checked = GaussianMixture(weights, means, covs)
-        if checked.covs.ndim != 3:
-            raise ValueError(f"covs must hold one matrix per weight, not have shape {checked.covs.shape}.")
-        self._weights, self._means, self._covs = frozen(weights), checked.means, checked.covs
+        self._weights, self._means, self._covs = mixture_arrays(weights, means, covs)
+        if self._covs.ndim != 3:
+            raise InputError(f"covs must hold one matrix per weight, not have shape {self._covs.shape}.")
         try:
             self._lower = np.linalg.cholesky(self._covs)
         except np.linalg.LinAlgError:
-            raise ValueError("A density needs positive definite covs, and one of these is singular.") from None
+            raise InputError("A density needs positive definite covs, and one of these is singular.") from None
 
     @property
     def weights(self) -> Floats:
@@ -93,6 +93,12 @@ class MixtureDensity(Density):
         return MixtureDensity(
             self._weights[order], self._means[order] @ matrix.T + offset, (covs + covs.swapaxes(1, 2)) / 2
         )
+
+    def _support(self) -> Floats:
+        return np.array([-np.inf, np.inf])
+
+    def _mirrored(self) -> "MixtureDensity":
+        return self._mapped(-np.eye(1), np.zeros(1))
 
     def _cf(self, t: Floats) -> Complexes:
         return np.exp(1j * t @ self._means.T - 0.5 * np.einsum("ma,kab,mb->mk", t, self._covs, t)) @ self._weights

@@ -4,22 +4,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.jit import Floats
+from .._base.grid import Lattice
 from .._density.grid import GridDensity
-from .._grid import Grid
+from .._messages import InputError
+from .._types import Floats
 
 _CELLS = {1: (4096, 16384), 2: (320, 512), 3: (96, 96)}  # fewest and most per axis
 
 
-def bounds_in_cells(grid: Grid, support: Floats | None) -> Floats:
+def bounds_in_cells(grid: Lattice, support: Floats | None) -> Floats:
     """Return the support as `(d, 2)` in the grid's cells, infinite where it is open or beyond the grid."""
     if support is None:
         return np.array([[-np.inf, np.inf]] * grid.ndim)
-    if grid._sheared:
-        raise ValueError("support= needs a grid without a basis.")
-    bounds, size = (support - grid.lower[:, None]) / grid._step[:, None], np.array(grid.shape)
+    if grid.sheared:
+        raise InputError("support= needs a grid without a basis.")
+    bounds, size = (support - grid.lower[:, None]) / grid.step[:, None], np.array(grid.shape)
     if (np.minimum(bounds[:, 1], size) - np.maximum(bounds[:, 0], 0) < 2).any():
-        raise ValueError(
+        raise InputError(
             f"The support {support.tolist()} holds less than two cells of the grid, which runs from "
             f"{grid.lower.tolist()} to {grid.upper.tolist()} around the residues. Check the support and its units."
         )
@@ -47,11 +48,11 @@ def cells_within(shape: tuple[int, ...], bounds: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Canvas:
-    grid: Grid
+    grid: Lattice
     edges: list[Floats]  # per axis, in the data's cells
 
     @classmethod
-    def of(cls, grid: Grid, bounds: Floats, refine: bool) -> "Canvas":
+    def of(cls, grid: Lattice, bounds: Floats, refine: bool) -> "Canvas":
         """Cover the part of the data's grid that lies within the bounds."""
         start, stop = np.maximum(bounds[:, 0], 0), np.minimum(bounds[:, 1], grid.shape)
         shape = np.ceil(stop - start).astype(int)
@@ -60,11 +61,11 @@ class Canvas:
         elif np.isinf(bounds).all():
             return cls.plain(grid)
         return cls(
-            grid._window(start, stop, shape), [np.linspace(*row) for row in zip(start, stop, shape + 1, strict=True)]
+            grid.window(start, stop, shape), [np.linspace(*row) for row in zip(start, stop, shape + 1, strict=True)]
         )
 
     @classmethod
-    def plain(cls, grid: Grid) -> "Canvas":
+    def plain(cls, grid: Lattice) -> "Canvas":
         return cls(grid, [np.arange(size + 1.0) for size in grid.shape])
 
     @property

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import finite, numeric, one_of, require_covariances
-from .._core.jit import Floats
+from .._base.checks import finite, numeric, one_of, require_covariances
 from .._density.base import Density
+from .._messages import InputError
+from .._types import Floats
 
 CRITERIA = ("heldout", "covariance", "moments", "smoothness", "mise")
 KERNELS = ("gaussian", "epanechnikov")
@@ -64,11 +65,11 @@ class Options:
         if bandwidth is not None:
             matrix = finite("bandwidth", bandwidth)
             if matrix.shape not in ((), (d, d)):
-                raise ValueError(f"bandwidth must be a variance or a {d} x {d} matrix, not of shape {matrix.shape}.")
+                raise InputError(f"bandwidth must be a variance or a {d} x {d} matrix, not of shape {matrix.shape}.")
             matrix = matrix * np.eye(d) if matrix.ndim == 0 else matrix
             require_covariances("bandwidth", matrix[None, None])
         if eps is not None and (finite("eps", eps).ndim or eps < 0):
-            raise ValueError(f"eps must be a number that is not negative, not {eps!r}.")
+            raise InputError(f"eps must be a number that is not negative, not {eps!r}.")
         if kernel is not None:
             one_of("kernel", kernel, KERNELS)
         if criterion is not None and not callable(criterion):
@@ -86,9 +87,9 @@ def _bounds(support: Any, d: int) -> Floats:
     table = np.array(support, object)
     if table.shape not in ((d, 2), (2,) if d == 1 else None):
         form = "(low, high)" if d == 1 else f"a list of {d} pairs (low, high)"
-        raise ValueError(f"support must be {form}, with None for an open end, not {support!r}.")
+        raise InputError(f"support must be {form}, with None for an open end, not {support!r}.")
     rows = [[-np.inf if low is None else low, np.inf if high is None else high] for low, high in table.reshape(d, 2)]
     bounds = numeric("support", rows).astype(float)
     if not (bounds[:, 0] < bounds[:, 1]).all():
-        raise ValueError(f"support needs low < high on each axis, not {support!r}.")
+        raise InputError(f"support needs low < high on each axis, not {support!r}.")
     return bounds

@@ -7,6 +7,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
+from .._messages import InputError
 from .table import Block, Floats, Table, whole_times
 
 _ROWS = 2**17
@@ -32,7 +33,7 @@ class ArrayTable(Table):
                     names.append(name and name + ("" if not index else f"({label})" if matlab else f"[{label}]"))
                     self._columns.append(array[(slice(None), *index)])
         if not names:
-            raise ValueError(" ".join([f"{path} holds no series of numbers.", *skipped]))
+            raise InputError(" ".join([f"{path} holds no series of numbers.", *skipped]))
         super().__init__(path, names)
         self.groups = {name: columns for name, columns in groups.items() if name and columns.ndim}
         self.header_hint = "".join(f"{reason} " for reason in skipped[:5])
@@ -43,17 +44,17 @@ class ArrayTable(Table):
 
     def read(self, columns: Sequence[int], time: Sequence[int] = (), threads: int | None = None) -> Iterator[Block]:
         if len(time) > 1:
-            raise ValueError(f"{self.path}: in a file of arrays, the time must be one column.")
+            raise InputError(f"{self.path}: in a file of arrays, the time must be one column.")
         longest = max((*columns, *time), key=lambda column: len(self._columns[column]))
         rows = len(self._columns[longest])
         for column in (*columns, *time):
             if len(self._columns[column]) < rows - (column not in time):  # what leads to the next step may be one short
-                raise ValueError(
+                raise InputError(
                     f"{self.path}: {self.name(column)!r} has {len(self._columns[column]):,} steps, but "
                     f"{self.name(longest)!r} has {rows:,}."
                 )
             if column in columns and self._columns[column].dtype.kind in "Mm":
-                raise ValueError(f"{self.path}: {self.name(column)!r} holds dates, not numbers.")
+                raise InputError(f"{self.path}: {self.name(column)!r} holds dates, not numbers.")
         for start in range(0, rows, _ROWS):
             stop = min(start + _ROWS, rows)
             values = {column: np.full(stop - start, np.nan) for column in columns}
@@ -81,7 +82,7 @@ def numpy_table(path: Path, source: Path | BinaryIO) -> ArrayTable:
     try:
         loaded = np.load(source, mmap_mode="r" if isinstance(source, Path) else None, allow_pickle=False)
     except Exception as error:  # NumPy and zipfile raise many kinds
-        raise ValueError(
+        raise InputError(
             f"{path} cannot be read as NumPy arrays; it may be cut short or hold objects. {error}"
         ) from None
     if isinstance(loaded, np.ndarray):
@@ -93,7 +94,7 @@ def numpy_table(path: Path, source: Path | BinaryIO) -> ArrayTable:
                 arrays |= _fields(name, np.asarray(loaded[name]))
             except Exception as error:
                 if "allow_pickle" not in str(error):
-                    raise ValueError(f"{path} is damaged at {name!r}: {error}") from None
+                    raise InputError(f"{path} is damaged at {name!r}: {error}") from None
                 arrays[name] = np.empty(0, object)
     return ArrayTable(path, arrays)
 
@@ -113,7 +114,7 @@ def matlab_table(path: Path, stream: BinaryIO) -> ArrayTable:
     try:
         contents = loadmat(stream, simplify_cells=True)
     except NotImplementedError:
-        raise ValueError(f"{path} is a MATLAB 7.3 file. Save it again with save(name, '-v7').") from None
+        raise InputError(f"{path} is a MATLAB 7.3 file. Save it again with save(name, '-v7').") from None
     except Exception as error:  # SciPy raises many kinds
-        raise ValueError(f"{path} cannot be read as a MATLAB file; it may be cut short. {error}") from None
+        raise InputError(f"{path} cannot be read as a MATLAB file; it may be cut short. {error}") from None
     return ArrayTable(path, dict(_variables(contents)), matlab=True)

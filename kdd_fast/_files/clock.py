@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from .._messages import InputError
 from .model_file import TimeOptions
 from .table import Block, Floats, Ints
 
@@ -88,14 +89,14 @@ class Clock:
             (np.isnan(steps), "Most times are missing. Fill them in, or leave time out of [columns]."),
         ):
             if found.sum() > 0.45 * len(steps):
-                raise ValueError(f"{self._place(int(block.lines[found.argmax() + 1]))}: {problem}")
+                raise InputError(f"{self._place(int(block.lines[found.argmax() + 1]))}: {problem}")
         if not (forward := steps[steps > 0]).size:
-            raise ValueError(f"{self._place(int(block.lines[0]))}: Too few steps: the times do not advance.")
+            raise InputError(f"{self._place(int(block.lines[0]))}: Too few steps: the times do not advance.")
         seen = usual_step(forward)
         self.step = self.step or seen
         longest = self._options.max_step or (_LONG_IF_SCALED if self._scaled else _LONG) * self.step
         if not ((forward <= longest) & (self._scaled | (forward > _SHORT * self.step))).any():
-            raise ValueError(
+            raise InputError(
                 f"No step of the log agrees with step or max_step under [time]: its usual step is {seen:g}. They are "
                 "in the time column's units times scale, and in seconds for dates."
             )

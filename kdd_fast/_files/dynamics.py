@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from .. import _kinematics
-from .._model import LinearModel
+from .._messages import InputError
+from .._model import kinematics as _kinematics
+from .._model.linear import LinearModel
 from .entries import Matrix, Need
 from .model_file import KINDS, ModelFile
 from .table import Block, Floats, Table
@@ -22,20 +23,20 @@ class Dynamics:
         if "H" in section:
             H = self.matrices["H"] = Matrix.of(section, "H", table, n_z)
             if len(H) != n_z:
-                raise ValueError(f"[model] H has {len(H)} row(s), but [columns] z names {n_z} measurement(s).")
+                raise InputError(f"[model] H has {len(H)} row(s), but [columns] z names {n_z} measurement(s).")
             n_x = len(H.rows[0])
         for key, width in (("F", n_x), ("G", n_u), ("noise_gain", None)):
             if key in section:
                 matrix = self.matrices[key] = Matrix.of(section, key, table, n_x, width)
                 if len(matrix) != n_x or width not in (None, len(matrix.rows[0])):
-                    raise ValueError(
+                    raise InputError(
                         f"[model] {key} is {len(matrix)} x {len(matrix.rows[0])}, but must be {n_x} x "
                         f"{width or 'n_w'}: the state has {n_x} component(s)"
                         + (f" and u has {n_u}." if key == "G" else ".")
                     )
         timed = "time" in spec.columns or spec.time.step is not None
         if any(matrix.uses_dt for matrix in self.matrices.values()) and not timed and table.lookup("dt") is None:
-            raise ValueError("[model] uses dt, which needs time under [columns], or step under [time].")
+            raise InputError("[model] uses dt, which needs time under [columns], or step under [time].")
 
     @property
     def needs(self) -> list[Need]:

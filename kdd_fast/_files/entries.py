@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._messages import InputError
 from .section import Section, is_real
 from .table import Block, Floats, Table
 
@@ -69,24 +70,24 @@ def entry_of(value: Any, table: Table, key: str) -> Entry:
     if is_real(value) and math.isfinite(value):
         return float(value)
     if not isinstance(value, str):
-        raise ValueError(f"An entry of {key} must be a finite number or a column's name, not {value!r}.")
+        raise InputError(f"An entry of {key} must be a finite number or a column's name, not {value!r}.")
     if value.strip() == "dt" or (re.search(r"\bdt\b", value) and table.lookup(value) is None):
         try:
             formula = ast.parse(value.strip().replace("^", "**"), mode="eval").body
             with np.errstate(all="ignore"):
                 _evaluate(formula, 1.0)
         except (SyntaxError, KeyError, ValueError, OverflowError, RecursionError):
-            raise ValueError(
+            raise InputError(
                 f"{value!r} in {key} is neither a column nor a formula of dt, numbers, + - * / ^, sqrt, exp, sin "
                 "and cos."
             ) from None
         own = table.lookup("dt")
         return Formula(formula, None if own is None else own.item(0))
     if re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", value) and table.lookup(value) is None:
-        raise ValueError(f"{value!r} in {key} is in quotes, which makes it a column's name. Write a number without.")
+        raise InputError(f"{value!r} in {key} is in quotes, which makes it a column's name. Write a number without.")
     found = table.find(value, key)
     if found.size > 1:
-        raise ValueError(
+        raise InputError(
             f"{value!r} in {key} has {found.size} columns. Name one, such as {table.name(found.item(0))!r}."
         )
     return Column(found.item())

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from .._model import LinearModel
-from .._noise.resolve import Noise
+from .._messages import InputError
+from .._model.linear import LinearModel
+from .._model.noise.resolve import Noise
 from .chain import Chain
 from .clock import Clock
 from .dynamics import Dynamics
@@ -38,7 +39,7 @@ class Feed:
             for key in ("z", "time")
         )
         if len(set(self._z)) < len(self._z):
-            raise ValueError("[columns] z names a column twice.")
+            raise InputError("[columns] z names a column twice.")
         if len(self._time) > 1 and not (len(self._time) == 2 and set(self._time) <= set(table.dated)):
             raise columns.wrong("time", "one column, or a date's and a time of day's")
         self._u = Matrix.vector(columns, "u", table)
@@ -73,7 +74,7 @@ class Feed:
         try:
             yield
         except ValueError as error:
-            raise ValueError(self.chain.located(str(error), first_step)) from None
+            raise InputError(self.chain.located(str(error), first_step)) from None
 
     def chunks(
         self, threads: int | None, progress: Callable[[float], None], whole: bool = False
@@ -91,7 +92,7 @@ class Feed:
                 held, count = [held[-1][needed:]], count - CHUNK_ROWS
                 yield self._chunk(rows, last=False)
         if not count:
-            raise ValueError(f"{self.table.path} has no rows with values in the columns that the model file names.")
+            raise InputError(f"{self.table.path} has no rows with values in the columns that the model file names.")
         yield self._chunk(Block.joined(held), last=True)
 
     def _blocks(self, threads: int | None) -> Iterator[Block]:
@@ -106,7 +107,7 @@ class Feed:
                 block.values.update({c: np.where(np.isin(v, marks), np.nan, v) for c, v in block.values.items()})
             for column, values in (*block.values.items(), *zip(self._time[:1], block.time, strict=False)):
                 if (infinite := np.isinf(values)).any():
-                    raise ValueError(
+                    raise InputError(
                         f"{self.table.place(block.lines[infinite.argmax()], column)}: the value is infinite. If it "
                         "stands for a missing value, set missing = [inf, -inf] under [file] in the model file."
                     )
@@ -142,7 +143,7 @@ class Feed:
         if not self._seen.all():
             self._seen |= ~np.isnan(z).all(axis=0)
             if last and not self._seen.all():
-                raise ValueError(f"Column {self.sensors[self._seen.argmin()]!r} of {self.table.path} has no values.")
+                raise InputError(f"Column {self.sensors[self._seen.argmin()]!r} of {self.table.path} has no values.")
         for column, sensors, between in self._needs:
             if (lacking := np.isnan(block.values[column])).any():
                 lacking[-1] &= not (last and between)  # it leads to no next row

@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
+from .._messages import InputError
 from .arrays import matlab_table, numpy_table
 from .source import unpacked, unpacking
 from .table import FileOptions, Table
@@ -28,7 +29,7 @@ def _table(path: Path, file: Any, stream: Any, options: FileOptions) -> Table:
             stream = io.BytesIO(stream.read())
     for magic, problem in _REFUSED.items():
         if start.startswith(magic):
-            raise ValueError(f"{path} {problem}")
+            raise InputError(f"{path} {problem}")
     if not binary:
         if path.suffix.lower() == ".mat" and b"\0" in start:  # version 4 has no mark of its own
             return matlab_table(path, stream)
@@ -45,7 +46,7 @@ def _table(path: Path, file: Any, stream: Any, options: FileOptions) -> Table:
         members = zipfile.ZipFile(stream).namelist()
         if not any(member.endswith(".npy") for member in members):
             sheet = {"xl/workbook.xml", "content.xml"} & set(members)
-            raise ValueError(f"{path} {_SPREADSHEET if sheet else 'is a zip archive. Unpack it first.'}")
+            raise InputError(f"{path} {_SPREADSHEET if sheet else 'is a zip archive. Unpack it first.'}")
     stream.seek(0)
     return numpy_table(path, path if stream is file and start.startswith(b"\x93") else stream)
 

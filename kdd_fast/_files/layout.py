@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
+from .._messages import InputError
 from .cells import MISSING, decimal_mark, is_number, maybe_thousands
 from .dates import is_date
 from .table import FileOptions
@@ -233,7 +234,7 @@ def find_layout(lines: list[str], options: FileOptions, path: Path) -> Layout:
     body = lines[options.header or 0 :]
     reading = _Reading(lines, delimiter or _delimiter(_spread(body)), missing)
     if not reading.valued:
-        raise ValueError(
+        raise InputError(
             f"{path} has no rows of numbers"
             + (
                 f" when split at {delimiter!r}."
@@ -255,7 +256,7 @@ def find_layout(lines: list[str], options: FileOptions, path: Path) -> Layout:
         start, headers, warnings = 0, [], []
     elif options.header:
         if not (names := reading.names(options.header - 1)):
-            raise ValueError(f"{path}, line {options.header} is not a header: the rows have {reading.width} cells.")
+            raise InputError(f"{path}, line {options.header} is not a header: the rows have {reading.width} cells.")
         header = options.header - 1, names
         start, headers, warnings = start if header in headers else options.header, [header], []
     elif not (headers or delimiter or options.decimal) and _are_pairs(reading, start):

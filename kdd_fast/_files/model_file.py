@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from .._messages import InputError
 from .names import decode, shown, suggestion
 from .section import Section, is_real
 from .source import pieces
@@ -73,7 +74,7 @@ def _parse(path: Path) -> dict[str, Any]:
     with path.open("rb") as file:
         for piece in pieces(file, path):
             if len(data := data + piece) > _LARGEST:
-                raise ValueError("this is too large for a model file. Are the log and the model swapped?")
+                raise InputError("this is too large for a model file. Are the log and the model swapped?")
     lines = [
         "" if line.startswith("```") else line for line in re.split(r"\r*\n|\r", decode(data).replace("\u00a0", " "))
     ]
@@ -91,14 +92,14 @@ def _parse(path: Path) -> dict[str, Any]:
             hint = " A number needs a digit on each side of its point, as in 0.5 and 1.0."
         elif "Invalid value" in str(error):
             hint = " A name needs quotes, and a matrix is written like [[1, 0], [0, 1]]."
-        raise ValueError(f"this is not valid TOML: {error}{f': {line}' if line else ''}.{hint}") from None
+        raise InputError(f"this is not valid TOML: {error}{f': {line}' if line else ''}.{hint}") from None
 
 
 def _override(document: dict[str, Any], setting: str) -> None:
     place, equals, text = setting.partition("=")
     table, dot, key = place.strip().partition(".")
     if not (equals and dot) or not isinstance(document.setdefault(table, {}), dict):
-        raise ValueError(f"--set needs TABLE.KEY=VALUE, such as estimate.eps=1e-3, not {setting!r}.")
+        raise InputError(f"--set needs TABLE.KEY=VALUE, such as estimate.eps=1e-3, not {setting!r}.")
     try:
         document[table][key] = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:  # the shell took the quotes off a word
@@ -129,26 +130,26 @@ def _checked(path: Path, document: dict[str, Any]) -> ModelFile:
         if title not in _KEYS:
             homes = [f"[{table}]" for table, keys in _KEYS.items() if title in keys]
             hint = f"Put it under {homes[0]}." if homes else suggestion(title, _KEYS, "tables")
-            raise ValueError(f"{shown(title)!r} is not a table of a model file. {hint}")
+            raise InputError(f"{shown(title)!r} is not a table of a model file. {hint}")
     tables = {}
     for title, keys in _KEYS.items():
         if keys:
             tables[title] = Section(f"[{title}]", document.get(title, {}))
             for key in set(tables[title].values) - set(keys):
                 if homes := [table for table in _KEYS if key in _KEYS[table]]:
-                    raise ValueError(f"{key} belongs under [{homes[0]}], not [{title}].")
+                    raise InputError(f"{key} belongs under [{homes[0]}], not [{title}].")
             tables[title].allow(keys)
     model, columns, time, noise = tables["model"], tables["columns"], tables["time"], document.get("noise", [])
     if not columns.names("z"):
-        raise ValueError('[columns] must name the measurements, as in z = ["x"]. kdd-fast init LOG writes a start.')
+        raise InputError('[columns] must name the measurements, as in z = ["x"]. kdd-fast init LOG writes a start.')
     if model.choice("kind", KINDS) is None and not ("F" in model and "H" in model):
-        raise ValueError(f"[model] needs F and H, or a kind: {', '.join(KINDS)}.")
+        raise InputError(f"[model] needs F and H, or a kind: {', '.join(KINDS)}.")
     if "kind" in model and ("F" in model or "H" in model):
-        raise ValueError("[model] kind sets F and H. Give either the kind or the matrices.")
+        raise InputError("[model] kind sets F and H. Give either the kind or the matrices.")
     if ("G" in model) != ("u" in columns):
-        raise ValueError("an input needs both G under [model] and u under [columns].")
+        raise InputError("an input needs both G under [model] and u under [columns].")
     if "time" not in columns and (needless := set(time.values) - {"step"}):
-        raise ValueError(f"[time] {needless.pop()} needs a time column: name it under [columns].")
+        raise InputError(f"[time] {needless.pop()} needs a time column: name it under [columns].")
     if len(columns.names("time")) > 2:
         raise columns.wrong("time", "one column, or a date's and a time of day's")
     sections = (
@@ -172,4 +173,4 @@ def read_model_file(path: Path, settings: Sequence[str] = ()) -> ModelFile:
             _override(document, setting)
         return _checked(path, document)
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {error}") from None

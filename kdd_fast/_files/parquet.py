@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
+from .._messages import InputError
 from .cells import MISSING, BadCell, as_numpy, exact_numbers, floats_of, is_number, numbers, trimmed, with_nan
 from .dates import Dates, seconds_of
 from .table import Block, FileOptions, Floats, Table, whole_times
@@ -37,11 +38,11 @@ class ParquetTable(Table):
         try:
             yield
         except (pa.ArrowException, OSError) as error:
-            raise ValueError(f"{self.path} cannot be read as Parquet; it may be cut short. {error}") from None
+            raise InputError(f"{self.path} cannot be read as Parquet; it may be cut short. {error}") from None
 
     def read(self, columns: Sequence[int], time: Sequence[int] = (), threads: int | None = None) -> Iterator[Block]:
         if len(time) > 1:
-            raise ValueError(f"{self.path}: in a Parquet file, the time must be one column.")
+            raise InputError(f"{self.path}: in a Parquet file, the time must be one column.")
         names = {column: self._schema.names[column] for column in (*columns, *time)}
         dates, done = Dates(self._options.day_first), 0
         with self._explained():
@@ -53,7 +54,7 @@ class ParquetTable(Table):
                     for column in time:
                         times = self._times(batch[names[column]], dates)
                 except BadCell as bad:
-                    raise ValueError(f"{self.place(done + bad.row + 1, column)}: {bad.problem}") from None
+                    raise InputError(f"{self.place(done + bad.row + 1, column)}: {bad.problem}") from None
                 yield Block(np.arange(done, done + len(batch)) + 1, values, times)
                 done += len(batch)
                 self.progress = done / self._file.metadata.num_rows

@@ -4,6 +4,7 @@ import math
 from collections.abc import Collection, Iterable
 from typing import Any
 
+from .._messages import InputError
 from .names import readings, shown, suggestion
 
 
@@ -22,7 +23,7 @@ def _shape(value: Any) -> tuple[int, ...] | None:
 class Section:
     def __init__(self, title: str, values: Any, keys: Collection[str] | None = None) -> None:
         if not isinstance(values, dict):
-            raise ValueError(f"{title} must be a table, with its keys on the lines below it, not {values!r}.")
+            raise InputError(f"{title} must be a table, with its keys on the lines below it, not {values!r}.")
         self.title, self.values = title, values
         if keys is not None:
             self.allow(keys)
@@ -33,14 +34,14 @@ class Section:
     def allow(self, keys: Collection[str], context: str = "") -> None:
         for key in self.values:
             if key not in keys:
-                raise ValueError(f"{self.title} has no key {shown(key)!r}{context}. {suggestion(key, keys, 'keys')}")
+                raise InputError(f"{self.title} has no key {shown(key)!r}{context}. {suggestion(key, keys, 'keys')}")
 
     def key(self, key: str) -> str:
         return f"{self.title} {key}"
 
     def wrong(self, key: str, wanted: str) -> ValueError:
         found = f", not {self.values[key]!r}" if key in self else ", and is missing"
-        return ValueError(f"{self.key(key)} must be {wanted}{found}.")
+        return InputError(f"{self.key(key)} must be {wanted}{found}.")
 
     def flag(self, key: str) -> bool | None:
         if not isinstance(value := self.values.get(key), bool | None):
@@ -72,7 +73,7 @@ class Section:
         for choice in choices:
             if readings(choice) & readings(value):
                 return choice
-        raise ValueError(f"{self.key(key)} cannot be {shown(value)!r}. {suggestion(value, choices, 'choices')}")
+        raise InputError(f"{self.key(key)} cannot be {shown(value)!r}. {suggestion(value, choices, 'choices')}")
 
     def names(self, key: str) -> list[str]:
         """Return one name or a list of names as a list, which is empty if the key is absent."""

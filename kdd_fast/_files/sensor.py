@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._noise.empirical import Empirical
-from .._noise.mixture import Gaussian, GaussianMixture
-from .._noise.resolve import Noise
+from .._messages import InputError
+from .._model.noise.empirical import Empirical
+from .._model.noise.mixture import Gaussian, GaussianMixture
+from .._model.noise.resolve import Noise
 from .entries import Column, Matrix, Need
 from .formats import open_table
 from .model_file import ModelFile
@@ -32,7 +33,7 @@ def _distribution(section: Section) -> Noise:
     name = str(section.values["distribution"]).strip().lower()
     name = {"normal": "norm", "gaussian": "norm"}.get(name, name)
     if name not in families:
-        raise ValueError(f"{section.title}: SciPy has no distribution {name!r}. {suggestion(name, families, 'first')}")
+        raise InputError(f"{section.title}: SciPy has no distribution {name!r}. {suggestion(name, families, 'first')}")
     family = getattr(stats, name)
     shapes = (family.shapes or "").replace(",", " ").split()
     section.allow(["distribution", *shapes, "loc", "scale"], f" for {name}")
@@ -63,7 +64,7 @@ def _kind(section: Section) -> str:
     if not kinds:
         section.allow([*_KINDS, *(key for keys in _KINDS.values() for key in keys)])
     if len(kinds) != 1:
-        raise ValueError(f"{section.title} needs exactly one of {', '.join(_KINDS)}.")
+        raise InputError(f"{section.title} needs exactly one of {', '.join(_KINDS)}.")
     if _KINDS[kinds[0]]:
         section.allow(_KINDS[kinds[0]], f" beside {kinds[0]}")
     return kinds[0]
@@ -85,12 +86,12 @@ class Sensor:
         self.stated = bool(spec.noise) or "sigma" in spec.columns
         self.at: Callable[[Block], Noise] = lambda block: None
         if "corr" in spec.columns and "sigma" not in spec.columns:
-            raise ValueError("[columns] corr needs sigma beside it.")
+            raise InputError("[columns] corr needs sigma beside it.")
         if "sigma" in spec.columns:
             self._from_sigmas(spec)
         elif len(spec.noise) > 1:
             if len(spec.noise) != size:
-                raise ValueError(f"There are {len(spec.noise)} [[noise]] tables, but z names {size} sensor(s).")
+                raise InputError(f"There are {len(spec.noise)} [[noise]] tables, but z names {size} sensor(s).")
             each = [self._fixed(section, spec) for section in spec.noise]
             self.at = lambda block: each
         elif spec.noise:
@@ -106,7 +107,7 @@ class Sensor:
                 return _samples(section, spec, self.warnings)
             case "distribution":
                 return _distribution(section)
-        raise ValueError("estimate = true is for all sensors together: put it in one [noise] table.")
+        raise InputError("estimate = true is for all sensors together: put it in one [noise] table.")
 
     def _from_table(self, section: Section, spec: ModelFile) -> None:
         kind, size = _kind(section), self._size
@@ -128,7 +129,7 @@ class Sensor:
         else:
             noise = self._fixed(section, spec)
             if isinstance(noise, Empirical) and noise.samples.shape[1] != size:
-                raise ValueError(
+                raise InputError(
                     f"{section.key('samples')} has {noise.samples.shape[1]} column(s) of numbers, but z names {size} "
                     "sensor(s). Choose them with columns = [...]."
                 )
@@ -146,7 +147,7 @@ class Sensor:
     def _from_sigmas(self, spec: ModelFile) -> None:
         columns, size = spec.columns, self._size
         if len(spec.noise) > 1 or any(set(section.values) - {"mean"} for section in spec.noise):
-            raise ValueError("The sensor noise is stated twice: by [columns] sigma and by [noise]. Keep one.")
+            raise InputError("The sensor noise is stated twice: by [columns] sigma and by [noise]. Keep one.")
         mean = spec.noise[0].numbers("mean") if spec.noise else 0.0
         sigma, corr = (Matrix.vector(columns, key, self._table) for key in ("sigma", "corr"))
         sigma, (upper, right) = Matrix(sigma.rows * size) if len(sigma) == 1 else sigma, np.triu_indices(size, 1)
@@ -177,8 +178,8 @@ class Sensor:
             place: Any = np.argwhere(outside)[0]
             entry, found = vector.rows[place[-1]][0], f"{rule}, and this is {values[tuple(place)]:g}."
             if not isinstance(entry, Column):
-                raise ValueError(found)
-            raise ValueError(
+                raise InputError(found)
+            raise InputError(
                 f"{self._table.place(block.lines[place[0]], entry.index)}: {found} If it stands for a missing value, "
                 "list it in missing = [...] under [file] in the model file."
             )

@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from .._messages import InputError
+
 BLOCK_BYTES = 2**21
 _LONGEST_LINE = 2**26
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
@@ -34,7 +36,7 @@ def unpacking(path: Path) -> Iterator[None]:
     try:
         yield
     except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
-        raise ValueError(f"{path} is damaged or cut short: {error}.") from None
+        raise InputError(f"{path} is damaged or cut short: {error}.") from None
 
 
 def _wide_encoding(start: bytes) -> str | None:
@@ -82,7 +84,7 @@ def line_blocks(stream: BinaryIO, path: Path) -> Iterator[tuple[bytes, bool]]:
         if len(piece) < BLOCK_BYTES // 8 or not (cut := _cut(held)):
             held += piece
             if len(held) > _LONGEST_LINE:
-                raise ValueError(f"{path} has a line of over {_LONGEST_LINE:,} bytes. A log needs one line a step.")
+                raise InputError(f"{path} has a line of over {_LONGEST_LINE:,} bytes. A log needs one line a step.")
         else:
             yield held[:cut], False
             held = held[cut:] + piece

@@ -7,6 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
+from .._messages import InputError
 from .names import shown
 from .table import Block, Floats, Table
 
@@ -80,7 +81,7 @@ def _measurements_of(table: Table, block: Block, skipped: Sequence[int], sigmas:
     ]
     named = [c for c in moving if not (_INDEX(table.name(c).lower()) or _counts(block.values[c]))] or moving
     if not named:
-        raise ValueError(f"{table.path} has no column of changing numbers. Name the measurements with --z.")
+        raise InputError(f"{table.path} has no column of changing numbers. Name the measurements with --z.")
     paired = {_sigma_for(table, column, sigmas): column for column in named}  # of e0 and east, the later
     return [column for sigma, column in paired.items() if sigma is not None][:3] or named[:1]
 
@@ -109,7 +110,7 @@ def starter(table: Table, kind: str, z_names: Sequence[str], time_name: str | No
     columns = table.numeric if not z or not time else z + [column for column in time if column in table.numeric]
     block = next(table.read(columns), None) if columns else None
     if block is None:
-        raise ValueError(f"{table.path} has no column of numbers.")
+        raise InputError(f"{table.path} has no column of numbers.")
     sigmas = [column for column in table.numeric if _SIGMA.search(table.name(column).lower()) and column not in z]
     time = time or _time_of(table, block, z)
     z = z or _measurements_of(table, block, time, sigmas)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from .._messages import InputError
 from .names import readings, shown, suggestion
 
 Floats = NDArray[np.float64]
@@ -109,7 +110,7 @@ class Table(ABC):
             found = [i for i in range(len(self.names)) if matches(i)]
             if len(found) > 1:
                 choices = " or ".join(f'"column {i + 1}"' for i in found)
-                raise ValueError(f"{self.path} has {len(found)} columns named {shown(name)!r}. Choose {choices}.")
+                raise InputError(f"{self.path} has {len(found)} columns named {shown(name)!r}. Choose {choices}.")
             if found:
                 return np.array(found[0])
         if (position := re.fullmatch(r"column ?(\d+)", name.strip().lower())) and 0 < int(position[1]) <= len(
@@ -124,5 +125,5 @@ class Table(ABC):
         found = self.lookup(name)
         if found is None:
             hint = suggestion(name, [*self.groups, *self.names], "columns")
-            raise ValueError(f"{self.path} has no column {shown(name)!r}, which {key} names. {self.header_hint}{hint}")
+            raise InputError(f"{self.path} has no column {shown(name)!r}, which {key} names. {self.header_hint}{hint}")
         return found

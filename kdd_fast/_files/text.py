@@ -18,6 +18,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from .._messages import InputError
 from .cells import (
     MISSING,
     BadCell,
@@ -73,11 +74,11 @@ class TextTable(Table):
         self._file, self._options, self._blocks = file, options, line_blocks(stream, path)
         data, last = next(self._blocks)
         if not data.strip():
-            raise ValueError(f"{path} is empty.")
+            raise InputError(f"{path} is empty.")
         if b"\0" in data[:1024].rstrip(b"\0"):
-            raise ValueError(f"{path} is not text, nor a Parquet, .npy, .npz or .mat file.")
+            raise InputError(f"{path} is not text, nor a Parquet, .npy, .npz or .mat file.")
         if re.match(rb'\s*\[?\s*\{\s*"', data):
-            raise ValueError(f"{path} is JSON. Save the log as CSV or Parquet.")
+            raise InputError(f"{path} is JSON. Save the log as CSV or Parquet.")
         lines = _lines(data)
         count = _HEAD_LINES + next((i for i, line in enumerate(lines) if uncommented(decode(line)) is None), 0)
         head = [decode(line).rstrip("\r\n") for line in lines[: count + (options.header or 0)]]
@@ -119,7 +120,7 @@ class TextTable(Table):
             doubt = f"The mark in {self._layout.unsure[column]!r} of column {self.name(column)!r} may group thousands"
             remedy = 'State decimal = "," or "." under [file] in the model file.'
             if any(re.fullmatch("-?[1-9][0-9]{2}", cell) for cell in self._layout.samples[column]):
-                raise ValueError(f"{self.path}: {doubt}, or be the decimal mark. {remedy}")
+                raise InputError(f"{self.path}: {doubt}, or be the decimal mark. {remedy}")
             if self._layout.delimiter == ";":
                 self.warnings.append(f"{doubt}, but was read as the decimal mark. {remedy}")
 
@@ -260,7 +261,7 @@ class TextTable(Table):
                 if spanned > 1 and any(
                     self._is_row(line.replace('"', "")) for line in lines[done - spanned + 1 : done]
                 ):
-                    raise ValueError(f"{self.place(line_number)}: a quote opens here and takes in the next row.")
+                    raise InputError(f"{self.place(line_number)}: a quote opens here and takes in the next row.")
                 if len(row) < 2 and not lines[done - 1].strip(" \t\r\n\0"):
                     if not self._blank_is_row or row == ["\0"]:
                         continue
@@ -269,7 +270,7 @@ class TextTable(Table):
                 places.append(line_number)
                 rows.append(row if len(row) == width else self._fitted(row, line_number, columns))
         except csv.Error as error:
-            raise ValueError(f"{self.place(first_line + done)}: the quotes do not pair up ({error}).") from None
+            raise InputError(f"{self.place(first_line + done)}: the quotes do not pair up ({error}).") from None
         cells_of = {c: pa.array([row[c].encode("latin-1") for row in rows], pa.binary()) for c in columns}
         return np.array(places, np.int64), cells_of, len(lines)
 
@@ -295,7 +296,7 @@ class TextTable(Table):
             if len(row) > width
             else "Complete the row, or start the line with # if it is a remark."
         )
-        raise ValueError(f"{self.place(line)} has {len(row)} cell(s), where the other rows have {width}. {cause}")
+        raise InputError(f"{self.place(line)} has {len(row)} cell(s), where the other rows have {width}. {cause}")
 
     def _converted(
         self, lines: Ints, parsed: dict[int, Any], columns: Sequence[int], time: Sequence[int], dates: Dates
@@ -328,7 +329,7 @@ class TextTable(Table):
             cell = text[column][bad.row].as_py()
             again = "The header is repeated. Keep one log in a file, or start the line with #."
             problem = again if cell == self.names[column] else bad.problem
-            raise ValueError(f"{self.place(int(lines[bad.row]), column)}: {problem}") from None
+            raise InputError(f"{self.place(int(lines[bad.row]), column)}: {problem}") from None
 
 
 def _side_by_side(texts: list[Any]) -> Any:

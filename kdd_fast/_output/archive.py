@@ -10,7 +10,8 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from .atomic import FilePath, as_path, write_atomically
+from .._base.atomic import FilePath, as_path, write_atomically
+from .._messages import InputError
 
 _FORMAT = "kdd_fast"
 _HEADER = "header.json"
@@ -38,7 +39,7 @@ def write_archive(
 
 
 def damaged(path: FilePath, cause: object) -> ValueError:
-    return ValueError(f"{path} is truncated or damaged ({cause}). Copy it or save it again.")
+    return InputError(f"{path} is truncated or damaged ({cause}). Copy it or save it again.")
 
 
 @contextmanager
@@ -54,21 +55,21 @@ def _read_array(archive: zipfile.ZipFile, name: str) -> NDArray[Any]:
     with archive.open(name) as member:
         array = np.lib.format.read_array(member, allow_pickle=False)
         if member.read(1):  # reaching the end also compares the checksum
-            raise ValueError(f"{name} is longer than its shape says")
+            raise InputError(f"{name} is longer than its shape says")
     return array
 
 
 def _check_label(path: FilePath, label: Any, kind: str, newest_version: int) -> None:
     if not isinstance(label, dict) or label.get("format") != _FORMAT:
-        raise ValueError(f"{path} is not a file that kdd_fast saved.")
+        raise InputError(f"{path} is not a file that kdd_fast saved.")
     found, version = str(label.get("kind")), label.get("version")
     if found != kind:
         remedy = f"Open it with {_LOADERS[found]}." if found in _LOADERS else "Upgrade kdd-fast."
-        raise ValueError(f"{path} holds a saved {found}, where a saved {kind} is needed. {remedy}")
+        raise InputError(f"{path} holds a saved {found}, where a saved {kind} is needed. {remedy}")
     if type(version) is not int or version < 1 or not isinstance(label.get("content"), dict):
         raise damaged(path, "its header is incomplete")
     if version > newest_version:
-        raise ValueError(
+        raise InputError(
             f"{path} was saved in format version {version} by a newer kdd_fast; this one reads up to version "
             f"{newest_version}. Upgrade kdd-fast."
         )

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from .._core.jit import Floats
+from .._base.atomic import FilePath, as_path, write_atomically
+from .._base.grid import Grid
 from .._density.base import Density
 from .._density.grid import GridDensity
 from .._density.mixture import MixtureDensity
-from .._estimate import Estimate, KddWarning
-from .._grid import Grid
-from .atomic import FilePath, as_path, write_atomically
+from .._messages import InputError, KddWarning
+from .._result.result import Result
+from .._types import Floats
 from .text import Names, axis_names, spreadsheet_safe, visible
 
 _CELLS = {1: (1024, 2**18), 2: (128, 768), 3: (48, 96)}  # the fewest and the most along an axis, for a mixture
@@ -52,7 +53,7 @@ def _tabulated(density: Density) -> tuple[Grid, Floats]:
     return grid, values
 
 
-def _description(estimate: Estimate) -> dict[str, Any]:
+def _description(estimate: Result) -> dict[str, Any]:
     density = estimate.density
     found = {"method": estimate.method, "n_residues": estimate.n_residues, "mean": density.mean(), "cov": density.cov()}
     if isinstance(density, MixtureDensity):
@@ -60,9 +61,9 @@ def _description(estimate: Estimate) -> dict[str, Any]:
     return found
 
 
-def _csv(estimate: Estimate, names: list[str]) -> bytes:
+def _csv(estimate: Result, names: list[str]) -> bytes:
     if len(names) not in _CELLS:
-        raise ValueError(
+        raise InputError(
             f"A .csv file holds a grid of up to 3 dimensions, and this density has {len(names)}. "
             "Export its mixture to .json or .mat."
         )
@@ -76,7 +77,7 @@ def _csv(estimate: Estimate, names: list[str]) -> bytes:
     return text.getvalue().encode()
 
 
-def _mat(estimate: Estimate, names: list[str]) -> bytes:
+def _mat(estimate: Result, names: list[str]) -> bytes:
     from scipy.io import savemat
 
     found = _description(estimate)
@@ -94,9 +95,9 @@ def _mat(estimate: Estimate, names: list[str]) -> bytes:
     return file.getvalue()
 
 
-def _json(estimate: Estimate, names: list[str]) -> bytes:
+def _json(estimate: Result, names: list[str]) -> bytes:
     if not isinstance(estimate.density, MixtureDensity):
-        raise ValueError(
+        raise InputError(
             "A .json file holds a Gaussian mixture, and this density is a grid. Export it to .csv or .mat, or "
             "identify with method 'mixture'."
         )
@@ -107,10 +108,10 @@ def _json(estimate: Estimate, names: list[str]) -> bytes:
 _WRITERS = {".csv": _csv, ".mat": _mat, ".json": _json}
 
 
-def export(estimate: Estimate, path: FilePath, names: Names) -> None:
+def export(estimate: Result, path: FilePath, names: Names) -> None:
     suffix = as_path(path).suffix.lower()
     if suffix not in _WRITERS:
-        raise ValueError(f"Cannot export to {path}: the name must end in .csv or .mat (a grid), or .json (a mixture).")
+        raise InputError(f"Cannot export to {path}: the name must end in .csv or .mat (a grid), or .json (a mixture).")
     content = _WRITERS[suffix](estimate, axis_names(names, estimate.density.ndim))
     with write_atomically(path) as file:
         file.write(content)

@@ -7,10 +7,11 @@ from itertools import combinations
 from math import ceil
 from typing import Any
 
+from .._base.optional import needing
 from .._density.base import Density
-from .._estimate import Estimate, ResidueFit
-from .._intervals import Intervals
-from .optional import needing
+from .._messages import InputError
+from .._result.result import ResidueFit, Result
+from .._trust.intervals import Intervals
 from .text import Names, axis_names
 
 with needing("matplotlib", "A plot or a report", '"kdd-fast[plot]"'):
@@ -19,7 +20,7 @@ with needing("matplotlib", "A plot or a report", '"kdd-fast[plot]"'):
     from matplotlib.figure import Figure
 
     from . import panels
-    from .panels import Marginal
+    from .panels import NamedAxis
 
 _WIDTH = 9.6  # inches
 
@@ -39,7 +40,7 @@ def _legend(figure: Figure) -> None:
             text.set(parse_math=False, usetex=False)
 
 
-def densities(figure: Figure, estimate: Estimate, marginals: list[Marginal]) -> None:
+def densities(figure: Figure, estimate: Result, marginals: list[NamedAxis]) -> None:
     """Draw a row for each component: its density, and its tails."""
     axes = _axes(figure, 2 * len(marginals), 2, 3.4 if len(marginals) == 1 else 2.5)
     for marginal, left, right in zip(marginals, axes[::2], axes[1::2], strict=True):
@@ -57,7 +58,7 @@ def pairs_of(density: Density, most: int = 6) -> list[tuple[int, int]]:
     return sorted(ranked[:most])
 
 
-def joints(figure: Figure, density: Density, marginals: list[Marginal]) -> None:
+def joints(figure: Figure, density: Density, marginals: list[NamedAxis]) -> None:
     pairs = pairs_of(density)
     axes = _axes(figure, len(pairs), min(len(pairs), 3), 4.4 if len(pairs) == 1 else 2.9)
     for ax, (i, j) in zip(axes, pairs, strict=True):
@@ -72,7 +73,7 @@ def residue_fits(figure: Figure, names: list[str], fits: list[ResidueFit]) -> No
     _legend(figure)
 
 
-def tuning(figure: Figure, estimate: Estimate) -> None:
+def tuning(figure: Figure, estimate: Result) -> None:
     rows = len(estimate.parameters["scores"]) if estimate.tuning and estimate.tuning.parameter == "candidate" else 10
     panels.tuning(_axes(figure, 1, 1, 0.6 + 0.24 * rows)[0], estimate)
     _legend(figure)
@@ -90,13 +91,13 @@ def svg(draw: Callable[..., None], *arguments: Any) -> bytes:
     return file.getvalue()
 
 
-def plot(estimate: Estimate, names: Names, intervals: Intervals | None) -> Figure:
+def plot(estimate: Result, names: Names, intervals: Intervals | None) -> Figure:
     from matplotlib import pyplot
 
     density = estimate.density
     if intervals is not None and not (isinstance(intervals, Intervals) and intervals._estimate is density):
-        raise ValueError(f"intervals must come from this result's intervals(), and {intervals!r} does not.")
-    marginals = Marginal.all_of(density, axis_names(names, density.ndim), intervals)
+        raise InputError(f"intervals must come from this result's intervals(), and {intervals!r} does not.")
+    marginals = NamedAxis.all_of(density, axis_names(names, density.ndim), intervals)
     figure = pyplot.figure()
     if density.ndim == 1:
         densities(figure, estimate, marginals)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._core.jit import Floats
 from .._density.base import Density
-from .._estimate import Estimate
-from .._intervals import Intervals
+from .._result.result import Result
+from .._trust.intervals import Intervals
+from .._types import Floats
 from .text import visible
 
 BLUE, ORANGE, GREY, RED = "#1f5fa8", "#d9730d", "#c3c8cf", "#b3261e"
@@ -18,7 +18,7 @@ _DECADES = 6  # below the peak, on a log scale
 
 
 @dataclass(frozen=True)
-class Marginal:
+class NamedAxis:
     """One component of w, with its intervals if there are any."""
 
     name: str
@@ -26,7 +26,7 @@ class Marginal:
     intervals: Intervals | None
 
     @classmethod
-    def all_of(cls, density: Density, names: list[str], intervals: Intervals | None) -> list["Marginal"]:
+    def all_of(cls, density: Density, names: list[str], intervals: Intervals | None) -> list["NamedAxis"]:
         return [
             cls(name, density.marginal(axis), intervals.marginal(axis) if intervals else None)
             for axis, name in enumerate(names)
@@ -53,7 +53,7 @@ def _label(ax: Axes, x: str, y: str) -> None:
         ax.ticklabel_format(axis="x", scilimits=(-4, 5))
 
 
-def _curves(ax: Axes, marginal: Marginal, low: float, high: float) -> Floats:
+def _curves(ax: Axes, marginal: NamedAxis, low: float, high: float) -> Floats:
     quantiles = marginal.density.ppf(np.linspace(0.005, 0.995, 100))  # so that no narrow peak falls between points
     x = np.union1d(np.linspace(low, high, _POINTS), np.clip(quantiles, low, high))
     values, mean, variance = marginal.density.pdf(x), marginal.density.mean()[0], marginal.density.cov()[0, 0]
@@ -68,13 +68,13 @@ def _curves(ax: Axes, marginal: Marginal, low: float, high: float) -> Floats:
     return values
 
 
-def density(ax: Axes, marginal: Marginal) -> None:
+def density(ax: Axes, marginal: NamedAxis) -> None:
     _curves(ax, marginal, *marginal.bulk())
     ax.set_ylim(bottom=0)
     _label(ax, marginal.name, "density")
 
 
-def tails(ax: Axes, marginal: Marginal, n_residues: int) -> None:
+def tails(ax: Axes, marginal: NamedAxis, n_residues: int) -> None:
     """Draw the density on a log scale, out to where about one step of the log is expected."""
     rare = min(max(1 / n_residues, 1e-6), 1e-3)
     low, high = marginal.density.ppf([rare, 1 - rare])
@@ -84,13 +84,13 @@ def tails(ax: Axes, marginal: Marginal, n_residues: int) -> None:
     _label(ax, marginal.name, "density, log scale")
 
 
-def joint(ax: Axes, pair: Density, first: Marginal, second: Marginal) -> None:
+def joint(ax: Axes, pair: Density, first: NamedAxis, second: NamedAxis) -> None:
     """Shade the smallest regions that hold 25, 50, 75, 90 and 99 % of the mass."""
     cov, draws = pair.cov(), pair.rvs(20_000, rng=0)
     heights = np.quantile(pair.pdf(draws), [0.01, 0.1, 0.25, 0.5, 0.75])
     held = draws[pair.pdf(draws) >= heights[0]]
 
-    def lattice(marginal: Marginal, shaded: Floats) -> Floats:
+    def lattice(marginal: NamedAxis, shaded: Floats) -> Floats:
         """Span the outer shade, unless long tails would squeeze the rest. The quantiles resolve narrow peaks."""
         low, high = marginal.bulk()
         low, high = np.clip([shaded.min(), shaded.max()], 2 * low - high, 2 * high - low)
@@ -121,7 +121,7 @@ def residue_fit(ax: Axes, name: str, fit: tuple[Floats, Floats, Floats], log: bo
     _label(ax, name, "residues, log scale" if log else "residues")
 
 
-def tuning(ax: Axes, estimate: Estimate) -> None:
+def tuning(ax: Axes, estimate: Result) -> None:
     curve = estimate.tuning
     assert curve is not None
     finite = np.isfinite(curve.scores)

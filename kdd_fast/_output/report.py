@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
-from .._estimate import Estimate
+from .._base.atomic import FilePath, write_atomically
+from .._messages import InputError
+from .._result.result import ResidueFit, Result
+from .._trust.intervals import Intervals
+from .._version import __version__
 from . import figures
-from .atomic import FilePath, write_atomically
-from .panels import Marginal
+from .panels import NamedAxis
 from .text import Names, axis_names, visible
 
 _REPLICATES = 30
@@ -78,7 +80,7 @@ def _picture(description: str, draw: Callable[..., None], *arguments: Any) -> st
     return f'<img alt="{description}" src="data:image/svg+xml;base64,{content}">'
 
 
-def _verdict(estimate: Estimate) -> list[str]:
+def _verdict(estimate: Result) -> list[str]:
     dropped = [f"{count:,} ({cause.replace('_', ' ')})" for cause, count in estimate.dropped.items() if count]
     source = f"Method {estimate.method}, from {estimate.n_residues:,} residues."
     parts = [_tag("p", source + f" Dropped: {', '.join(dropped)}." * bool(dropped))]
@@ -90,7 +92,7 @@ def _verdict(estimate: Estimate) -> list[str]:
     return [*parts, f'<div class="verdict doubt"><p><b>{heading}</b></p><ul>{items}</ul></div>']
 
 
-def _density(estimate: Estimate, marginals: list[Marginal]) -> list[str]:
+def _density(estimate: Result, marginals: list[NamedAxis]) -> list[str]:
     band = (
         "The band holds the estimate's variation from log to log, point by point. It leaves out the blur of detail "
         "finer than the resolution, and errors in the model or the stated sensor noise."
@@ -115,8 +117,8 @@ def _density(estimate: Estimate, marginals: list[Marginal]) -> list[str]:
     return parts
 
 
-def _numbers(estimate: Estimate, marginals: list[Marginal]) -> list[str]:
-    def row(marginal: Marginal, resolution: float) -> list[Any]:
+def _numbers(estimate: Result, marginals: list[NamedAxis]) -> list[str]:
+    def row(marginal: NamedAxis, resolution: float) -> list[Any]:
         density, variance = marginal.density, marginal.density.cov()[0, 0]
         skew, kurtosis = (density.moment(order, central=True) / variance ** (order / 2) for order in (3, 4))
         shape = [f"{round(value, 2) + 0.0:.2f}" for value in (skew, kurtosis - 3)]
@@ -145,8 +147,8 @@ def _numbers(estimate: Estimate, marginals: list[Marginal]) -> list[str]:
     ]
 
 
-def _fit(estimate: Estimate, names: list[str]) -> list[str]:
-    parts, fits = [_tag("h2", "Fit to the residues")], estimate._residue_fits()
+def _fit(fits: list[ResidueFit] | None, names: list[str]) -> list[str]:
+    parts = [_tag("h2", "Fit to the residues")]
     if not fits:
         return [*parts, _tag("p", "This result does not hold its residues' counts.")]
     text = (
@@ -156,7 +158,7 @@ def _fit(estimate: Estimate, names: list[str]) -> list[str]:
     return [*parts, _picture("Observed and predicted residues", figures.residue_fits, names, fits), _tag("p", text)]
 
 
-def _tuning(estimate: Estimate) -> list[str]:
+def _tuning(estimate: Result) -> list[str]:
     parts = [_tag("h2", "Tuning")]
     if estimate.tuning is None:
         parts.append(_tag("p", "Nothing was tuned, so there is no curve."))
@@ -168,7 +170,7 @@ def _tuning(estimate: Estimate) -> list[str]:
     return [*parts, _table(["Setting", "Value"], settings, "words")]
 
 
-def _checks(estimate: Estimate) -> list[str]:
+def _checks(estimate: Result) -> list[str]:
     rows = [
         (_CHECKS.get(name, name.replace("_", " ").capitalize()), "passed" if check.passed else "FAILED", check.message)
         for name, check in sorted(estimate.diagnostics.items(), key=lambda item: item[1].passed)
@@ -176,13 +178,20 @@ def _checks(estimate: Estimate) -> list[str]:
     return [_tag("h2", "Checks"), _table(["Assumption", "Result", "Finding"], rows, "words")]
 
 
-def report(estimate: Estimate, path: FilePath, names: Names, title: str | None) -> None:
+def report(
+    estimate: Result,
+    fits: list[ResidueFit] | None,
+    bootstrap: Callable[..., Intervals] | None,
+    path: FilePath,
+    names: Names,
+    title: str | None,
+) -> None:
     labels = axis_names(names, estimate.density.ndim)
     if not isinstance(title := "Process noise" if title is None else title, str):
-        raise ValueError(f"title must be a string, not {title!r}.")
+        raise InputError(f"title must be a string, not {title!r}.")
     with write_atomically(path) as file:  # first, so that a bad path fails before the bootstrap
-        intervals = None if estimate._evidence is None else estimate.intervals(replicates=_REPLICATES)
-        marginals = Marginal.all_of(estimate.density, labels, intervals)
+        intervals = None if bootstrap is None else bootstrap(replicates=_REPLICATES)
+        marginals = NamedAxis.all_of(estimate.density, labels, intervals)
         lines = [
             '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
             f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
@@ -193,7 +202,7 @@ def report(estimate: Estimate, path: FilePath, names: Names, title: str | None) 
             *_verdict(estimate),
             *_density(estimate, marginals),
             *_numbers(estimate, marginals),
-            *_fit(estimate, labels),
+            *_fit(fits, labels),
             *_tuning(estimate),
             *_checks(estimate),
             _tag("footer", f"Written by kdd_fast {__version__}."),

@@ -6,16 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import __version__
-from .._core.jit import Floats, frozen
+from .._base.atomic import FilePath
+from .._base.grid import Grid
+from .._core.jit import frozen
 from .._density.grid import GridDensity
 from .._density.mixture import MixtureDensity
-from .._diagnostics import Diagnostic
-from .._estimate import Estimate, announce
 from .._estimators.fit import Tuning
-from .._grid import Grid
+from .._messages import InputError
+from .._result.result import ResidueFit, Result
+from .._trust.diagnostics import Diagnostic
+from .._types import Floats
+from .._version import __version__
 from .archive import damaged, read_archive, write_archive
-from .atomic import FilePath
 
 VERSION = 1
 
@@ -57,13 +59,13 @@ def _encode(value: Any, place: str, arrays: Arrays) -> Any:
     for tag, (kind, fields) in _RECORDS.items():
         if isinstance(value, kind):
             return {"$": tag, **parts({field: getattr(value, field) for field in fields})}
-    raise ValueError(f"The result's {place} cannot be saved: the format has no place for {value!r}.")
+    raise InputError(f"The result's {place} cannot be saved: the format has no place for {value!r}.")
 
 
 def _grid_density(grid: Grid, masses: Floats) -> GridDensity:
     GridDensity(grid, masses)  # checks them, but its scaling would change their last bits
     if abs(masses.sum() - 1) > 1e-6:
-        raise ValueError(f"the density's masses sum to {masses.sum()}")
+        raise InputError(f"the density's masses sum to {masses.sum()}")
     return GridDensity._of(grid, frozen(masses))
 
 
@@ -88,30 +90,23 @@ def _decode(value: Any, arrays: Arrays) -> Any:
             return _RECORDS[tag][0](**parts)
 
 
-def save(estimate: Estimate, path: FilePath) -> None:
+def save(estimate: Result, fits: list[ResidueFit] | None, path: FilePath) -> None:
     content = {field: getattr(estimate, field) for field in _FIELDS}
-    content |= {"residue_fits": estimate._residue_fits(), "written_by": __version__}
+    content |= {"residue_fits": fits, "written_by": __version__}
     arrays: Arrays = {}
     header = {name: _encode(value, name, arrays) for name, value in content.items()}
     write_archive(path, "result", VERSION, header, arrays)
 
 
-def load(path: FilePath) -> Estimate:
-    """Return the result that `Estimate.save` wrote, and issue its warnings again.
-
-    Raises:
-        ValueError: The file is damaged, is not a saved result, or comes from a newer release.
-        OSError: It cannot be opened.
-    """
+def read(path: FilePath) -> tuple[Result, list[ResidueFit] | None]:
     _, header, arrays = read_archive(path, "result", VERSION)
     try:
         content = _decode(header, arrays)
-        result = Estimate(**{field: content[field] for field in _FIELDS}, _saved_fits=content["residue_fits"])
+        result, fits = Result(**{field: content[field] for field in _FIELDS}), content["residue_fits"]
         if result.cov.shape != (result.density.ndim,) * 2 or result.mean.shape != (result.density.ndim,):
-            raise ValueError("its moments do not match its density")
+            raise InputError("its moments do not match its density")
     except KeyError as error:
         raise damaged(path, f"{error} is missing or unknown") from None
     except (AttributeError, TypeError, ValueError) as error:
         raise damaged(path, error) from None
-    announce(result.warnings)
-    return result
+    return result, fits

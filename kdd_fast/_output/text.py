@@ -3,6 +3,8 @@
 import re
 from collections.abc import Iterable
 
+from .._messages import InputError
+
 Names = str | Iterable[str] | None
 
 _UNSHOWABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
@@ -25,5 +27,5 @@ def axis_names(names: Names, ndim: int) -> list[str]:
         return ["w"] if ndim == 1 else [f"w[{axis}]" for axis in range(ndim)]
     given = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
     if len(given) != ndim or not all(isinstance(name, str) for name in given):
-        raise ValueError(f"names must hold {ndim} string(s), one for each component of w, not {names!r}.")
+        raise InputError(f"names must hold {ndim} string(s), one for each component of w, not {names!r}.")
     return [str(name) for name in given]

@@ -6,11 +6,11 @@ from functools import cached_property, lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.grid import Lattice
 from .._core import fft
-from .._core.jit import Complexes, Floats, Ints
-from .._grid import Grid
-from .._noise.law import Law, Steps
-from .regrid import choose_window, counts_in
+from .._model.noise.law import Law, Steps
+from .._types import Complexes, Floats, Ints
+from .regrid import choose_extent, counts_in
 from .summary import Summary
 
 
@@ -18,7 +18,7 @@ from .summary import Summary
 class Binned:
     """With p the transform of w's density at the cells' centres, stratum s expects `n_s transfer[s] p`."""
 
-    grid: Grid
+    grid: Lattice
     counts: NDArray[np.integer]  # (strata, folds, *shape)
     transfer: Complexes  # (strata, *half shape), the box of a cell included
     law: Law
@@ -32,22 +32,22 @@ class Binned:
 
     @classmethod
     def of(cls, summary: Summary) -> "Binned":
-        window, grid = choose_window(summary), summary.frame.grid
-        counts = counts_in(summary, window)
-        if window.shape != grid.shape or window.start.any() or (window.factor != 1).any():
-            grid = grid._window(window.start, window.start + window.factor * window.shape, window.shape)
+        extent, grid = choose_extent(summary), summary.frame.grid
+        counts = counts_in(summary, extent)
+        if extent.shape != grid.shape or extent.start.any() or (extent.factor != 1).any():
+            grid = grid.window(extent.start, extent.start + extent.factor * extent.shape, extent.shape)
         strata = [summary.strata[level] for level in sorted(summary.strata)]
-        noise = [stratum.noise(summary.law, 1 / window.factor) for stratum in strata]
+        noise = [stratum.noise(summary.law, 1 / extent.factor) for stratum in strata]
         transfer = np.array([summary.law.transfer(steps, grid.shape) for steps in noise]) * cell_box(grid.shape)
         for stratum, part in zip(strata, transfer, strict=True):
             if np.ndim(stratum.blur_sum):
-                blur = stratum.blur_sum / (stratum.steps * np.outer(window.factor, window.factor))
+                blur = stratum.blur_sum / (stratum.steps * np.outer(extent.factor, extent.factor))
                 part *= np.exp(-0.5 * quadratic_form(blur, grid.shape))
         cells, repeats = summary.overflow.keys[:, 2:] + 0.5, summary.overflow.counts
         if len(cells):
             near = (np.abs(cells - np.divide(summary.frame.grid.shape, 2)) <= summary.frame.reach).all(axis=1)
-            cells = (cells - window.start) / window.factor
-            near &= ((cells < 0) | (cells > window.shape)).any(axis=1)
+            cells = (cells - extent.start) / extent.factor
+            near &= ((cells < 0) | (cells > extent.shape)).any(axis=1)
             cells, repeats = cells[near], repeats[near]
         off_grid = cells, repeats
         return cls(
@@ -77,7 +77,7 @@ class Binned:
         found = np.array([axis[index] for axis, index in zip(axes, seen.nonzero(), strict=True)]).T
         t = np.concatenate([found, np.diag([axis[1] for axis in axes])])
         seen_by_w = t if self.terms is None else (t @ self.terms).reshape(-1, t.shape[1])
-        return np.pi / np.abs(seen_by_w @ self.grid._inverse).max(axis=0)
+        return np.pi / np.abs(seen_by_w @ self.grid.inverse).max(axis=0)
 
     @cached_property
     def halves(self) -> Floats:

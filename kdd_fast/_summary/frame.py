@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.jit import Floats
+from .._base.grid import Grid, Lattice
 from .._core.survey import lattice_step, survey
-from .._grid import Grid
-from .._log import Log
+from .._messages import InputError
+from .._residues.log import Log
+from .._types import Floats
 from .parity import parity
 from .pilot import MIN_RESIDUES, pilot_indices, pilot_of, require_variation, rounding_share, too_few, typical_step
 
@@ -41,9 +42,9 @@ NO_GRID = Sizing(1, 1, 1, 0, 200, 16)
 
 @dataclass(frozen=True)
 class Frame:
-    """Where a summary counts. `centre` is in cells; see `tally.Layout`."""
+    """Where a summary counts. `centre` is in cells; see `tally.Binning`."""
 
-    grid: Grid
+    grid: Lattice
     automatic: bool
     centre: Floats
     rounding: float  # the share of the residues' variance that the precision of z accounts for
@@ -116,7 +117,7 @@ def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, shear: boo
         raise too_few(log.n_residues, log)
     d, sizing = log.ndim, SIZINGS.get(log.ndim, NO_GRID)
     if isinstance(grid, Grid) and grid.ndim != d:
-        raise ValueError(f"The grid has {grid.ndim} axes, but the density has {d}.")
+        raise InputError(f"The grid has {grid.ndim} axes, but the density has {d}.")
     pilot = pilot_of(log)
     values, covs = pilot.values, pilot.covs
     rows = np.asarray(log.z[:: len(log.z) // 16 + 1, :, 0], float)
@@ -128,20 +129,21 @@ def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, shear: boo
         noise, along = inverse @ noise @ inverse.T, values @ inverse.T
     ordered = np.sort(np.ascontiguousarray(along.T))
     if basis is not None and (ordered[:, -1] - ordered[:, 0] <= 1e-9 * np.ptp(values, axis=0)).any():
-        raise ValueError("The residues' components are exact multiples of each other. Pick fewer with components=.")
+        raise InputError("The residues' components are exact multiples of each other. Pick fewer with components=.")
     fewest = sizing.usual if long or log.n_residues >= LONG_LOG else sizing.fewest
     axes = [axis_for(ordered[i], max(noise[i, i].item(), 0) ** 0.5, sizing, fewest) for i in range(d)]
     low, high, shape, centre, variances = (np.array(column) for column in zip(*axes, strict=True))
     automatic = grid is None
     if grid is None:
-        grid = Grid._of(low, high, tuple(shape.tolist()), basis)
+        grid = Lattice.trusted(low, high, tuple(shape.tolist()), basis)
     elif sizing is NO_GRID:
-        raise ValueError(f"A grid has at most {MAX_GRID_DIMENSIONS} axes, but the density has {d}.")
+        raise InputError(f"A grid has at most {MAX_GRID_DIMENSIONS} axes, but the density has {d}.")
     elif not isinstance(grid, Grid):
         grid = Grid(low, high, grid, basis)
     if sizing is not NO_GRID and min(grid.shape) < 8:
-        raise ValueError(f"A grid needs at least 8 cells per axis, not {grid.shape}.")
-    traces = np.einsum("kab,ab->k", covs, grid._inverse.T @ grid._inverse)
+        raise InputError(f"A grid needs at least 8 cells per axis, not {grid.shape}.")
+    grid = Lattice.of(grid)
+    traces = np.einsum("kab,ab->k", covs, grid.inverse.T @ grid.inverse)
     rounding = rounding_share(log.z, pilot.taps[0] if basis is None else inverse @ pilot.taps[0], variances)
     extremes, agreement = np.array([traces.min(), traces.max()]), parity(log, pilot_indices(log.n_residues))
-    return Frame(grid, automatic, (centre - grid.lower) / grid._step, rounding, extremes, agreement)
+    return Frame(grid, automatic, (centre - grid.lower) / grid.step, rounding, extremes, agreement)

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._core import fft
-from .._core.jit import Complexes, Floats
+from .._types import Complexes, Floats
 from .binned import Binned, quadratic_form
 
 _SILENT = 0.1  # the noise lets less than this through, of the sampling noise's power

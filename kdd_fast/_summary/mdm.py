@@ -6,11 +6,11 @@ from math import comb
 
 import numpy as np
 
-from .._core.jit import Floats
+from .._base.grid import Lattice
+from .._base.linalg import symmetric_power
+from .._base.moments import moments_of_sum
 from .._core.moment_tests import KURTOSIS, SQUARED_MEMORY, mean_and_cov, moment_tests
-from .._grid import Grid
-from .._linalg import symmetric_power
-from .._noise.law import moments_of_sum
+from .._types import Floats
 from .binned import Binned
 from .summary import Summary
 
@@ -19,7 +19,7 @@ from .summary import Summary
 class Mdm:
     """The residues' first two moments. Lengths are in the cells of `grid`."""
 
-    grid: Grid
+    grid: Lattice
     count: float
     centre: Floats
     residue_cov: Floats
@@ -61,12 +61,12 @@ class Mdm:
     @property
     def mean(self) -> Floats:
         """The mean of w, in the user's units."""
-        return self.grid._to_points(self.centre if self.has_variance else np.nan * self.centre)
+        return self.grid.to_points(self.centre if self.has_variance else np.nan * self.centre)
 
     @property
     def cov(self) -> Floats:
         """The unbiased estimate of Q, in the user's units. It need not be positive definite."""
-        cov = self.grid._in_units(self.of_one_term(self.residue_cov - self.noise_cov))
+        cov = self.grid.in_units(self.of_one_term(self.residue_cov - self.noise_cov))
         return cov if self.has_variance else np.nan * cov
 
     @property
@@ -90,19 +90,19 @@ class Mdm:
         values, vectors = np.linalg.eigh(whiten @ (self.residue_cov - self.noise_cov) @ whiten)
         return values, symmetric_power(self.residue_cov, 0.5, floor) @ vectors
 
-    def _along_shares(self, grid: Grid, values: Floats) -> Floats:
-        vectors = self.shares[1] if grid is self.grid else grid._inverse @ self.grid._matrix @ self.shares[1]
+    def _along_shares(self, grid: Lattice, values: Floats) -> Floats:
+        vectors = self.shares[1] if grid is self.grid else grid.inverse @ self.grid.matrix @ self.shares[1]
         return (vectors * values) @ vectors.T
 
-    def positive_cov(self, grid: Grid) -> Floats:
+    def positive_cov(self, grid: Lattice) -> Floats:
         """Return Q in a grid's cells, raised to its own standard error in directions where it is smaller."""
         if len(self.centre) == 1:  # the same in plain numbers, for batches
-            total, ratio = self.residue_cov.item(), self.grid._matrix.item() / grid._matrix.item()
+            total, ratio = self.residue_cov.item(), self.grid.matrix.item() / grid.matrix.item()
             share = 1 - self.noise_cov.item() / total if self.has_variance else 0.5
             return np.array([[max(share, self._error) * total * ratio**2]])
         return self._along_shares(grid, np.maximum(self.shares[0] if self.has_variance else np.array(0.5), self._error))
 
-    def unseen_cov(self, grid: Grid) -> Floats:
+    def unseen_cov(self, grid: Lattice) -> Floats:
         """Return that standard error in the directions where Q cannot be told from zero, and else zero."""
         return self._along_shares(
             grid, self._error * (self.shares[0] < 3 * self._error) * (self.has_variance and not self.shown)

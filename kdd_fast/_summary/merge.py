@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._core import tally
-from .._core.jit import Floats
+from .._types import Floats
 from .frame import NO_GRID, Frame
-from .moments import SEGMENTS, Moments
+from .moments import SEGMENTS, MomentSums
 from .overflow import Outliers, Overflow
 from .strata import Stratum
 from .summary import Summary
@@ -18,7 +18,7 @@ _MOVED = 2**22  # residues that are moved one by one; larger counts move in as m
 def copied(summary: Summary) -> Summary:
     """Return a summary that can be added to without changing this one."""
     sums = summary.moments
-    moments = Moments(sums.span, sums.products.copy(), sums.noise.copy(), sums.axes.copy())
+    moments = MomentSums(sums.span, sums.products.copy(), sums.noise.copy(), sums.axes.copy())
     return replace(summary, moments=moments, strata=dict(summary.strata), statuses=summary.statuses.copy())
 
 
@@ -40,8 +40,8 @@ def _in_frame(summary: Summary, frame: Frame) -> Summary:
     old, d, same = summary.frame, frame.grid.ndim, summary.frame.grid == frame.grid
     if same and np.array_equal(old.centre, frame.centre):
         return summary
-    matrix = np.eye(d) if same else frame.grid._inverse @ old.grid._matrix
-    origin = np.zeros(d) if same else frame.grid._to_cells(old.grid._origin)
+    matrix = np.eye(d) if same else frame.grid.inverse @ old.grid.matrix
+    origin = np.zeros(d) if same else frame.grid.to_cells(old.grid.origin)
     affine = np.eye(d + 1)
     affine[:d] = np.column_stack([matrix, matrix @ old.centre + origin - frame.centre])
     sums, far = summary.moments, summary.outliers
@@ -54,7 +54,7 @@ def _in_frame(summary: Summary, frame: Frame) -> Summary:
     moved = replace(
         summary,
         frame=frame,
-        moments=Moments(sums.span, products, matrix @ sums.noise @ matrix.T, axes),
+        moments=MomentSums(sums.span, products, matrix @ sums.noise @ matrix.T, axes),
         outliers=Outliers(affine @ far.products @ affine.T, matrix @ far.noise @ matrix.T, far.steps),
     )
     if not same:
@@ -84,7 +84,7 @@ def _move_stratum(
     points = np.einsum("ab,mb->ma", matrix, corners[index] + rng.random((len(index), grid.ndim))) + origin
     inside = ((points >= 0) & (points < grid.shape)).all(axis=1)
     flat = np.ravel_multi_index((folds[index][inside], *points[inside].astype(int).T), (sizing.folds, *grid.shape))
-    table = np.bincount(flat, weights[inside], sizing.folds * grid._size).astype(np.int64).reshape(sizing.folds, -1)
+    table = np.bincount(flat, weights[inside], sizing.folds * grid.size).astype(np.int64).reshape(sizing.folds, -1)
     sample, cov_sum = stratum.sample, matrix @ stratum.cov_sum @ matrix.T
     values = sample.values @ matrix.T + origin if sizing is NO_GRID else sample.values
     sample = replace(sample, values=values, taps=np.einsum("ab,kjbs->kjas", matrix, sample.taps))

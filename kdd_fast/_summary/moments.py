@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.jit import Floats, Ints
+from .._types import Floats, Ints
 
 SEGMENTS = 32
 _SHORTEST = 4  # log2 of a segment's least length
@@ -16,7 +16,7 @@ def span_for(residues: int) -> int:
 
 
 @dataclass
-class Moments:
+class MomentSums:
     """The sums of `tally.Totals`, for each of SEGMENTS stretches of `2 ** span` consecutive residues."""
 
     span: int
@@ -25,10 +25,10 @@ class Moments:
     axes: Floats
 
     @classmethod
-    def zeros(cls, rows: int, d: int, lags: int, span: int = _SHORTEST) -> "Moments":
+    def zeros(cls, rows: int, d: int, lags: int, span: int = _SHORTEST) -> "MomentSums":
         return cls(span, np.zeros((rows, lags + 1, d + 1, d + 1)), np.zeros((rows, d, d)), np.zeros((rows, 4, d)))
 
-    def add(self, other: "Moments", positions: Ints, end: int) -> None:
+    def add(self, other: "MomentSums", positions: Ints, end: int) -> None:
         """Add the other's rows, which start at these residue numbers, in a log that now reaches `end`."""
         span = max(self.span, span_for(end))
         for own, rows in ((self.products, other.products), (self.noise, other.noise), (self.axes, other.axes)):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.jit import Floats, Ints
+from .._types import Floats, Ints
 
 LISTED = 10  # outliers whose steps are kept
 

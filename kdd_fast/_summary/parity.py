@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._arrays import take
-from .._core.jit import Ints
-from .._log import Log
+from .._model.arrays import take
+from .._residues.log import Log
+from .._types import Ints
 
 _WINDOWS = 256
 _FEWEST = 16

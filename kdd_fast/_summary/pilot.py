@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.jit import Floats, Ints
 from .._core.rows import USED
-from .._faults import TooLittleDataError
-from .._log import Log, Residues
-from .._window import MAX_WINDOW
+from .._residues.faults import TooLittleDataError
+from .._residues.log import Log, Residues
+from .._residues.window import MAX_WINDOW
+from .._types import Floats, Ints
 
 MIN_RESIDUES = 20
 PILOT = 2048

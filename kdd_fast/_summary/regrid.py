@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.jit import Floats, Ints
+from .._types import Floats, Ints
 from .frame import fast_size
 from .summary import Summary
 
@@ -15,7 +15,7 @@ GLITCHES = 2  # so many on each side never stretch the grid: one bad reading spo
 
 
 @dataclass(frozen=True)
-class Window:
+class Extent:
     """`shape` cells, each `factor` of the summary's wide, from its cell `start`."""
 
     start: Floats
@@ -48,7 +48,7 @@ def _axis(cells: Floats, counts: Ints, size: int, most: int) -> tuple[float, flo
         factor *= 2
 
 
-def choose_window(summary: Summary) -> Window:
+def choose_extent(summary: Summary) -> Extent:
     shape, overflow = summary.frame.grid.shape, summary.overflow
     d = len(shape)
     axes = [(0.0, 1.0, size) for size in shape]
@@ -62,29 +62,29 @@ def choose_window(summary: Summary) -> Window:
             counts = np.concatenate([marginal, overflow.counts])[order]
             axes[i] = _axis(cells[order], counts, size, summary.frame.sizing.most)
     start, factor, sizes = zip(*axes, strict=True)
-    return Window(np.array(start), np.array(factor), sizes)
+    return Extent(np.array(start), np.array(factor), sizes)
 
 
-def counts_in(summary: Summary, window: Window) -> NDArray[np.integer]:
-    """Return the counts `(strata, folds, *window.shape)`. Cells nest, so no residue changes its place."""
+def counts_in(summary: Summary, extent: Extent) -> NDArray[np.integer]:
+    """Return the counts `(strata, folds, *extent.shape)`. Cells nest, so no residue changes its place."""
     shape, levels = summary.frame.grid.shape, sorted(summary.strata)
     counts = np.stack([summary.strata[level].counts for level in levels]).reshape(len(levels), -1, *shape)
-    if window.shape == shape and not window.start.any() and (window.factor == 1).all():
+    if extent.shape == shape and not extent.start.any() and (extent.factor == 1).all():
         return counts
-    summary.require_memory(int(np.prod(window.shape)), len(levels))
-    grown: NDArray[Any] = np.zeros((*counts.shape[:2], *window.shape), counts.dtype)
+    summary.require_memory(int(np.prod(extent.shape)), len(levels))
+    grown: NDArray[Any] = np.zeros((*counts.shape[:2], *extent.shape), counts.dtype)
     target = [slice(None)] * 2
-    for i, size in enumerate(window.shape):
-        cells = (np.arange(shape[i]) - window.start[i]) // window.factor[i]
+    for i, size in enumerate(extent.shape):
+        cells = (np.arange(shape[i]) - extent.start[i]) // extent.factor[i]
         kept = np.flatnonzero((cells >= 0) & (cells < size))
         cells, counts = cells[kept], counts.take(kept, axis=2 + i)
-        if window.factor[i] > 1 and kept.size:
+        if extent.factor[i] > 1 and kept.size:
             counts = np.add.reduceat(counts, np.flatnonzero(np.diff(cells, prepend=-1)), axis=2 + i)
         target.append(slice(int(cells[0]), int(cells[-1]) + 1) if kept.size else slice(0))
     grown[tuple(target)] = counts
     keys = summary.overflow.keys
-    cells = (keys[:, 2:] - window.start) // window.factor
-    inside = ((cells >= 0) & (cells < window.shape)).all(axis=1)
+    cells = (keys[:, 2:] - extent.start) // extent.factor
+    inside = ((cells >= 0) & (cells < extent.shape)).all(axis=1)
     index = np.column_stack([np.searchsorted(levels, keys[:, 0]), keys[:, 1], cells])[inside].astype(int)
     np.add.at(grown, tuple(index.T), summary.overflow.counts[inside])
     return grown

@@ -5,14 +5,14 @@ from math import prod
 
 import numpy as np
 
-from .._arrays import chunk_for
 from .._core import labels as labelling
 from .._core import tally, threads
-from .._core.jit import Floats, Ints
 from .._core.rows import FAULT
-from .._log import Log
+from .._model.arrays import chunk_for
+from .._residues.log import Log
+from .._types import Floats, Ints
 from .frame import NO_GRID
-from .moments import Moments, span_for
+from .moments import MomentSums, span_for
 from .overflow import Outliers, Overflow
 from .strata import StepSample, Stratum, depth_for
 from .summary import Summary
@@ -41,15 +41,15 @@ def task_edges(first: int, start: int, stop: int, end: int) -> Ints:
     return edges
 
 
-def layout_for(summary: Summary, levels: list[int], first: int) -> tally.Layout:
+def layout_for(summary: Summary, levels: list[int], first: int) -> tally.Binning:
     frame, slots = summary.frame, np.full(labelling.LEVEL_BITS + 1, -1)
     slots[levels] = range(len(levels))
     shape, shuffle = np.array(frame.grid.shape), summary.window == 1
-    return tally.Layout(shape, frame.centre, frame.reach, slots, summary.level_shift, first, summary.thin, shuffle)
+    return tally.Binning(shape, frame.centre, frame.reach, slots, summary.level_shift, first, summary.thin, shuffle)
 
 
 def new_totals(counts: tally.Cells, labels: labelling.Labels, tasks: int, d: int, lags: int) -> tally.Totals:
-    sums, statuses = Moments.zeros(tasks, d, lags), np.zeros((tasks, FAULT + 1), np.int64)
+    sums, statuses = MomentSums.zeros(tasks, d, lags), np.zeros((tasks, FAULT + 1), np.int64)
     levels = np.zeros((tasks, tally.LEVELS, 1 + d * d))
     return tally.Totals(counts, labels, statuses, sums.products, sums.noise, sums.axes, levels, np.zeros(1, np.int64))
 
@@ -67,9 +67,9 @@ class _Pass:
     def __init__(self, summary: Summary, log: Log, first: int) -> None:
         self.summary, self.log, self.first = summary, log, first
         grid = summary.frame.grid
-        self.recipe = log.recipe(grid._inverse, grid.lower / grid._step)
+        self.recipe = log.recipe(grid.inverse, grid.lower / grid.step)
         self.levels: list[int] = []  # of the rows of `counts`
-        self.counts = np.zeros((1, 0, summary.frame.sizing.folds, grid._size), np.int32)
+        self.counts = np.zeros((1, 0, summary.frame.sizing.folds, grid.size), np.int32)
         self.by_level = np.zeros((tally.LEVELS, 1 + log.ndim**2))
         self.sampled: dict[int, tuple[Ints, Ints]] = {}  # indices and ranks
         self.off_grid: list[tuple[Ints, labelling.Labels]] = []
@@ -113,7 +113,7 @@ class _Pass:
             self._tally(edges, missed, more, labels)
             self.levels, self.counts = self.levels + missed, np.concatenate([self.counts, more], axis=1)
         summary.statuses += statuses[:FAULT]
-        summary.moments.add(Moments(0, totals.products, totals.noise, totals.axes), first + edges[:-1], summary.end)
+        summary.moments.add(MomentSums(0, totals.products, totals.noise, totals.axes), first + edges[:-1], summary.end)
         self.by_level += by_level
         for level in present:
             self._note_sample(level, start, labels)

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._core.jit import Floats, Ints
-from .._linalg import symmetric_power
-from .._noise.law import Law, Steps
-from .._noise.mixture import MixtureLaw
+from .._base.linalg import symmetric_power
+from .._model.noise.law import Law, Steps
+from .._model.noise.mixture import MixtureLaw
+from .._types import Floats, Ints
 
 SAMPLE = 4096  # a stratum's noise sum is exact up to this many steps; beyond, over half as many or more
 GAUSSIAN_SAMPLE = 512  # in 1-D, where a stratum's Gaussians differ by a factor of 2 in variance and nothing else

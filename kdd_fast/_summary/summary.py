@@ -5,14 +5,15 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._core import tally
-from .._core.jit import Ints
 from .._core.rows import FAULT
-from .._log import Log
-from .._noise.law import Law
-from .._noise.mixture import MixtureLaw
-from .._window import Window
+from .._messages import InputError
+from .._model.noise.law import Law
+from .._model.noise.mixture import MixtureLaw
+from .._residues.log import Log
+from .._residues.window import Window
+from .._types import Ints
 from .frame import NO_GRID, Frame
-from .moments import SEGMENTS, Moments
+from .moments import SEGMENTS, MomentSums
 from .overflow import Outliers, Overflow
 from .strata import GAUSSIAN_SAMPLE, SAMPLE, Stratum
 
@@ -32,7 +33,7 @@ class Summary:
     thin: bool  # only every second residue is binned
     max_memory: int
     capacity: int  # of each stratum's sample of steps
-    moments: Moments
+    moments: MomentSums
     overflow: Overflow
     outliers: Outliers
     strata: dict[int, Stratum] = field(default_factory=dict)
@@ -47,7 +48,7 @@ class Summary:
         elif frame.sizing is NO_GRID:
             varying = 0 if log.constant_noise else log.window * (d * log.n_z + (len(log.covs) > 1) * log.covs[0].size)
             capacity = min(_KEPT_BYTES // (8 * (1 + d + varying)), 2**20)
-        moments = Moments.zeros(SEGMENTS, d, log.window - 1 + tally.WHITE_LAGS if log.window > 1 else 0)
+        moments = MomentSums.zeros(SEGMENTS, d, log.window - 1 + tally.WHITE_LAGS if log.window > 1 else 0)
         return cls(
             frame,
             log.law,
@@ -69,7 +70,7 @@ class Summary:
     def require_memory(self, cells: int, strata: int) -> None:
         needed = cells * (strata * (12 * self.frame.sizing.folds + 32) + 96)
         if needed > self.max_memory:
-            raise ValueError(
+            raise InputError(
                 f"A grid of {cells:,} cells needs about {needed / 2**20:,.0f} MiB for {strata} noise level(s), beyond "
                 f"the memory limit of {self.max_memory / 2**20:,.0f} MiB. Use fewer cells, or raise max_memory."
             )

@@ -3,7 +3,7 @@
 import numpy as np
 
 import kdd_fast as kdd
-from kdd_fast._examples import Example
+from kdd_fast._model.examples import Example
 
 from .peers import residues
 

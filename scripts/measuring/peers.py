@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 import kdd_fast as kdd
-from kdd_fast._examples import Example
+from kdd_fast._model.examples import Example
 
 
 def residues(log: Example) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -1,0 +1,1 @@
+"""The thin façade: `Estimate`, and the calls that return one."""

@@ -1,0 +1,190 @@
+"""Many series of one system."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._core import threads as thread_pool
+from .._estimators.fit import Criterion, Options, Support
+from .._messages import InputError, announce
+from .._model.arrays import arrays_of, empty_arrays, inputs_of, measurements_of, model_arrays, require_model
+from .._model.linear import LinearModel
+from .._model.noise.law import Law
+from .._model.noise.resolve import Noise, resolve
+from .._residues.log import Log
+from .._summary.summary import MAX_MEMORY
+from .estimate import Estimate
+from .pipeline import GridChoice, Plan, check_method
+from .stacked import Kind, Series, Stacker, can_stack
+
+BLOCK = 128  # series that are stacked together, or sent to a worker together
+
+Outcome = Estimate | ValueError
+
+
+class Item(NamedTuple):
+    place: int
+    z: Any
+    u: Any
+    model: LinearModel
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all the series of a batch share."""
+
+    law: Law
+    covs: NDArray[Any]
+    components: ArrayLike | None
+    plan: Plan
+    shared_model: bool
+    shared_input: bool
+
+    def _log(self, z: NDArray[Any], u: NDArray[Any], model: LinearModel) -> Log:
+        rows = max(len(z), 2)  # per-step arrays that all series share serve each with their first rows
+        matrices = [matrix[:rows] if self.shared_model else matrix for matrix in model_arrays(model)]
+        arrays = arrays_of(z, u[:rows] if self.shared_input else u, matrices, self.covs[:rows])
+        return Log(arrays, self.law, self.components, self.plan.weighted)
+
+    def _alone(self, item: Item) -> Outcome:
+        try:
+            return self.plan.run(
+                self._log(measurements_of(item.model, item.z), inputs_of(item.model, item.u), item.model)
+            )
+        except ValueError as error:
+            return InputError(f"Series {item.place}: {error}")
+
+    def _stacked(self, items: list[Item], stacker: Stacker) -> list[Estimate | None]:
+        kinds: dict[object, Kind | None] = {}
+        block: list[Series | None] = []
+        for _, z, u, model in items:
+            try:
+                z, u = measurements_of(model, z), inputs_of(model, u)
+                if (key := (len(z), len(u), model)) not in kinds:
+                    log = self._log(z, u, model)
+                    kinds[key] = Kind(log, model) if can_stack(self.plan, log) else None
+                block.append(Series(kind, z, u) if (kind := kinds[key]) and not np.isinf(u[-1:]).any() else None)
+            except ValueError:  # it will meet the error again on its own
+                block.append(None)
+        with suppress(InputError):
+            stacker.run([series for series in block if series])
+        return [series.result if series else None for series in block]
+
+    def run(self, items: list[Item]) -> list[Outcome]:
+        stacker, found = Stacker(self.plan), []
+        for start in range(0, len(items), BLOCK):
+            found += self._stacked(items[start : start + BLOCK], stacker)
+        rest = iter(
+            thread_pool.run_each(self._alone, [(item,) for item, done in zip(items, found, strict=True) if not done])
+        )
+        return [done or next(rest) for done in found]
+
+
+class _Block:
+    """A task with its series inside it: Dask does not search it for other tasks, and can run it again."""
+
+    def __init__(self, job: Job, items: list[Item]) -> None:
+        self.job, self.items = job, items
+
+    def __call__(self) -> list[Outcome]:
+        with thread_pool.limit(1):
+            return self.job.run(self.items)
+
+
+def _on_cluster(client: Any, job: Job, items: list[Item]) -> list[Outcome]:
+    if not (hasattr(client, "submit") and hasattr(client, "nthreads")):
+        raise InputError(f"client must be a distributed.Client, not {type(client).__name__}.")
+    size = min(max(len(items) // (4 * max(sum(client.nthreads().values()), 1)), 1), BLOCK)
+    futures = [
+        client.submit(_Block(job, items[start : start + size]), pure=False) for start in range(0, len(items), size)
+    ]
+    try:
+        return [result for block in client.gather(futures) for result in block]
+    finally:
+        client.cancel(futures)
+
+
+def _one_each(u: Any, count: int, n_u: int) -> bool:
+    """Say whether `u` lists the series' inputs. The entries of one shared input are numbers or rows of n_u."""
+    if not (isinstance(u, list | tuple | np.ndarray) and np.iterable(u) and len(u)) or np.shape(u[0]) in ((), (n_u,)):
+        return False
+    if len(u) != count:
+        raise InputError(
+            f"u has {len(u)} entries of shape {np.shape(u[0])}, but there are {count} series and {n_u} input(s)."
+        )
+    return True
+
+
+def identify_many(
+    model: LinearModel | Sequence[LinearModel],
+    series: Iterable[ArrayLike],
+    noise: Noise,
+    u: Any = None,
+    *,
+    method: str | None = None,
+    components: ArrayLike | None = None,
+    support: Support = None,
+    grid: GridChoice = None,
+    window: int | None = None,
+    bandwidth: ArrayLike | None = None,
+    eps: float | None = None,
+    kernel: str | None = None,
+    criterion: Criterion | None = None,
+    client: Any = None,
+    threads: int | None = None,
+    max_memory: int = MAX_MEMORY,
+) -> list[Estimate | ValueError]:
+    """Identify each series on its own, and return a list in the order of `series`.
+
+    A bad series has a `ValueError` in its place, and costs no other result.
+
+    Args:
+        model: One model, or a list with one per series. A series that is shorter than the per-step arrays
+            takes their first rows.
+        series: The measurements of each series, of any lengths.
+        u: A list with each series' input, or one input for all.
+        client: A `distributed.Client` to run on, in place of this process's threads.
+
+    The other arguments are those of `identify`, except that `method` is "kdd" by default, or "mixture"
+    where too few sensors rule that out.
+    """
+    logs = list(series)
+    shared = not isinstance(model, list | tuple)
+    models: list[Any] = [model] * max(len(logs), 1) if shared else list(model)  # type: ignore[arg-type]
+    if not models or (logs and len(models) != len(logs)):
+        raise InputError(f"There are {len(models)} models for {len(logs)} series.")
+    if len({(require_model(own).n_z, own.n_u) for own in models}) > 1:
+        raise InputError("The models must all have the same numbers of sensors and inputs.")
+    law, covs = resolve(noise, models[0].n_z)
+    empty = Log(empty_arrays(models[0], covs), law, components, True)
+    method = method or ("kdd" if empty.form.terms is None else "mixture")
+    options = Options.checked(empty.ndim, bandwidth, eps, kernel, criterion, support)
+    check_method(method, options, empty.ndim, empty.form)
+    listed = _one_each(u, len(logs), models[0].n_u)
+    job = Job(law, covs, components, Plan(method, options, grid, window, max_memory), shared, not listed)
+    items = [Item(i, z, u[i] if listed else u, models[i]) for i, z in enumerate(logs)]
+    if not items:
+        return []
+    if client is None:
+        with thread_pool.limit(threads):
+            results = job.run(items)
+    else:
+        results = _on_cluster(client, job, items)
+    failed = [i for i, result in enumerate(results) if isinstance(result, ValueError)]
+    doubtful = [i for i, result in enumerate(results) if isinstance(result, Estimate) and result.warnings]
+    notes = (
+        [f"{len(failed):,} of {len(results):,} series failed, and have an error in their place. {results[failed[0]]}"]
+        if failed
+        else []
+    )
+    if doubtful:
+        notes.append(
+            f"{len(doubtful):,} of {len(results):,} results have warnings, the first at index {doubtful[0]}. Read each "
+            "result's .warnings."
+        )
+    announce(notes)
+    return results

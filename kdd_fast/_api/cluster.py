@@ -1,0 +1,87 @@
+"""Work on Dask. Each task runs on one thread, as Dask already fills the cores with tasks."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._core import threads as thread_pool
+from .._messages import InputError
+from .._model.arrays import Arrays, arrays_of, check_lengths, empty_arrays, inputs_of, measurements_of, model_arrays
+from .._model.linear import LinearModel
+from .._model.noise.resolve import Noise, resolve
+from .._summary.summary import Summary
+from .estimate import Estimate
+from .pipeline import Plan, estimate
+from .stream import PILOT_ROWS, Settings, Stream
+
+_FAN_IN = 8  # summaries that one task merges
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """A task that summarises rows `start` to `stop`, given their z and u."""
+
+    settings: Settings
+    start: int
+    stop: int
+    rest: Arrays  # the model and the covariances, for these rows
+
+    def __call__(self, z: NDArray[Any], u: NDArray[Any], seed: Summary | None) -> Stream:
+        u = u.reshape(len(u), -1, 1) if u.size else np.empty((1, 0, 1))
+        arrays = arrays_of(np.asarray(z).reshape(len(z), -1, 1), u, self.rest[:-1], self.rest[-1], self.start)
+        # What leads on from the log's last row may be left out. It enters no residue.
+        arrays = [np.concatenate([a, a[-1:]]) if 1 < len(a) < len(z) else a for a in arrays]
+        with thread_pool.limit(1):
+            return Stream(self.settings, self.start, self.start, seed).extended(arrays)
+
+
+def _seed(first: Stream) -> Summary | None:
+    """Return an empty summary on the first part's grid, so that all parts merge exactly."""
+    if first.summary is None or first.head is None:
+        return None
+    return first.settings.plan.empty(first.settings.log(first.head, 0, first.summary.window), first.summary.frame)
+
+
+def _merge(total: Stream, *later: Stream) -> Stream:
+    with thread_pool.limit(1):
+        for stream in later:
+            total = total.merged(stream)
+    return total
+
+
+def identify_array(
+    model: LinearModel, z: Any, noise: Noise, u: Any, components: ArrayLike | None, plan: Plan
+) -> Estimate:
+    """Identify from a Dask array: summarise each chunk where it lies, and merge the summaries in a tree."""
+    import dask.array
+
+    if np.isnan(z.shape).any():
+        raise InputError("The Dask array z has chunks of unknown size. Call z.compute_chunk_sizes() first.")
+    measurements_of(model, np.broadcast_to(np.zeros((), z.dtype), z.shape))
+    lazy = isinstance(u, dask.array.Array)
+    inputs = inputs_of(model, np.broadcast_to(np.zeros((), u.dtype), u.shape) if lazy else u)
+    law, covs = resolve(noise, model.n_z)
+    check_lengths([inputs, *model_arrays(model), covs], len(z))
+    settings = Settings.of(empty_arrays(model, covs), law, components, plan)
+    bounds = [0]
+    for stop in np.cumsum(z.chunks[0]).tolist():  # small chunks are taken together
+        if min(stop - bounds[-1], len(z) - stop) >= PILOT_ROWS or stop == len(z) > bounds[-1]:
+            bounds.append(stop)
+    if len(bounds) == 1:
+        raise InputError("Too few steps: z has no rows.")
+    parts: list[Any] = []
+    seed = None
+    for start, stop in pairwise(bounds):
+        own_u, *rest = (
+            a if len(a) == 1 else a[start:stop] for a in (u if lazy else inputs, *model_arrays(model), covs)
+        )
+        parts.append(
+            dask.delayed(_Part(settings, start, stop, rest), pure=False, traverse=False)(z[start:stop], own_u, seed)
+        )
+        seed = dask.delayed(_seed)(parts[0]) if seed is None else seed
+    while len(parts) > 1:
+        parts = [dask.delayed(_merge)(*parts[start : start + _FAN_IN]) for start in range(0, len(parts), _FAN_IN)]
+    return estimate(parts[0].compute().finished(), plan.method, plan.options)

@@ -1,1 +1,0 @@
-"""Many series at once: on threads, or on a Dask cluster."""

@@ -1,0 +1,1 @@
+"""Estimators that divide the residues' transform by the sensor noise's."""

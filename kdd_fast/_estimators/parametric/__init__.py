@@ -1,0 +1,1 @@
+"""Named families, and the paper's method-of-moments baselines."""

@@ -1,0 +1,1 @@
+"""The Gaussian-sum filter and smoother, and the fit of its likelihood."""

@@ -1,0 +1,1 @@
+"""The linear model, its noises, and logs simulated from them."""

@@ -1,0 +1,109 @@
+"""A log's arrays, each as `(T or 1, rows, columns)`, with their shapes checked against each other."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .._base.checks import numeric
+from .._core.jit import frozen
+from .._core.rows import Rows
+from .._messages import InputError
+from .._types import Ints
+from .linear import LinearModel
+
+Arrays = list[NDArray[Any]]  # in the order of `Rows`; the covariances are (T or 1, components, n_z, n_z)
+
+NAMES = ("z", "u", "F", "G", "H", "noise_gain", "cov")
+BETWEEN_STEPS = ("u", "F", "G", "noise_gain")
+_CHUNK = 2**20  # residues per kernel call
+_COPY_BYTES = 2**24  # of inputs converted to C-ordered float64 at a time
+
+
+def columns(name: str, value: ArrayLike, width: int, owner: str) -> NDArray[Any]:
+    array = numeric(name, value)
+    if array.ndim == 1 and width == 1:
+        return array[:, None, None]
+    if array.ndim != 2 or array.shape[1] != width:
+        hint = " Time is the first axis: transpose it." if array.ndim == 2 and len(array) == width else ""
+        raise InputError(f"{name} has shape {array.shape}, but {owner}: it must be (T, {width}).{hint}")
+    return array[:, :, None]
+
+
+def inputs_of(model: LinearModel, u: ArrayLike | None) -> NDArray[Any]:
+    """Return the input as `(T or 1, n_u, 1)`."""
+    if (u is None) != (model.G is None):
+        raise InputError(
+            "u is given, but the model has no G." if model.G is None else "The model has G, so u is needed."
+        )
+    if u is None:
+        return np.empty((1, 0, 1))
+    array = numeric("u", u)
+    constant = array.ndim < 2 and array.size == model.n_u
+    return columns("u", array.reshape(1, -1) if constant else array, model.n_u, f"G has {model.n_u} column(s)")
+
+
+def model_arrays(model: LinearModel) -> Arrays:
+    """Return F, G, H and the noise gain. One that is absent has no columns."""
+    absent = np.empty((1, model.n_x, 0))
+    G, gain = (absent if matrix is None else matrix for matrix in (model.G, model.noise_gain))
+    return [model.F, G, model.H, gain]
+
+
+def check_lengths(arrays: Arrays, steps: int) -> None:
+    """Raise unless each of the arrays after z is constant or has the log's length."""
+    for name, array in zip(NAMES[1:], arrays, strict=True):
+        between = name in BETWEEN_STEPS
+        if len(array) not in (1, steps, steps - between):
+            allowed = f"{steps:,} or {steps - 1:,}" if between else f"{steps:,}"
+            raise InputError(
+                f"{name} is given for {len(array):,} steps, but the log has {steps:,}. Per step it needs "
+                f"{allowed} rows, with time as the first axis; a constant matrix needs two axes."
+            )
+
+
+def arrays_of(z: NDArray[Any], u: NDArray[Any], matrices: Arrays, covs: NDArray[Any], first_step: int = 0) -> Arrays:
+    """Return a log's arrays, having checked their lengths against z's."""
+    arrays = [z, u, *matrices, covs]
+    check_lengths(arrays[1:], len(z))
+    for name, array in zip(NAMES, arrays, strict=True):
+        if len(array) > (name not in ("z", "u")) and array.size and np.isinf(array[-1]).any():  # may enter no residue
+            raise InputError(f"{name} is infinite at step {first_step + len(array) - 1:,}.")
+    return arrays
+
+
+def empty_arrays(model: LinearModel, covs: NDArray[Any]) -> Arrays:
+    """Return the arrays of a log without rows, which is enough to tell the form of its residues."""
+    return [np.empty((0, model.n_z, 1)), np.zeros((1, model.n_u, 1)), *model_arrays(model), covs]
+
+
+def require_model(model: LinearModel) -> LinearModel:
+    if not isinstance(model, LinearModel):
+        raise InputError(f"model must be a kdd.LinearModel, not {type(model).__name__}.")
+    return model
+
+
+def measurements_of(model: LinearModel, z: ArrayLike) -> NDArray[Any]:
+    return columns("z", z, require_model(model).n_z, f"H has {model.n_z} row(s)")
+
+
+def sliced(arrays: Arrays, start: int, stop: int | None) -> Arrays:
+    return [arrays[0][start:stop], *(a if len(a) == 1 else a[start:stop] for a in arrays[1:])]
+
+
+def as_rows(arrays: Arrays, kind: type[Rows] = Rows) -> Rows:
+    """Return the arrays as the kernels take them. Those that are not C-ordered float64 are copied."""
+    z, u, F, G, H, gain, covs = map(frozen, arrays)
+    return kind(z, u, F, G, H, gain, covs.reshape(len(covs), covs.shape[1] * covs.shape[2], covs.shape[3]))
+
+
+def chunk_for(arrays: Arrays) -> int:
+    """Return the number of rows to hand to a kernel at a time."""
+    copied = sum(a[0].size for a in arrays if len(a) > 1 and not (a.dtype == float and a.flags.c_contiguous))
+    return min(_CHUNK, 1 << max((_COPY_BYTES // (8 * copied)).bit_length() - 1, 10)) if copied else _CHUNK
+
+
+def take(array: NDArray[Any], steps: Ints) -> NDArray[Any]:
+    if array.flags.c_contiguous:
+        return array.take(steps, axis=0, mode="clip")
+    return array[np.minimum(steps, len(array) - 1)]  # `take` would first copy all of it

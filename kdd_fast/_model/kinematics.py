@@ -1,0 +1,55 @@
+"""Ready-made models of motion, measured by position alone."""
+
+from math import factorial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.checks import finite, whole_number
+from .._messages import InputError
+from .linear import LinearModel
+
+
+def _integrator(states: int, gain_power: int, axes: int, dt: ArrayLike) -> LinearModel:
+    """Return a chain of integrators per axis, where w adds `dt^p / p!` to position, p = `gain_power`."""
+    steps, each = finite("dt", dt), np.eye(whole_number("axes", axes))
+    if steps.ndim > 1 or steps.size == 0 or (steps <= 0).any():
+        raise InputError("dt must be a positive number, or one for each step.")
+
+    if (steps == steps.flat[0]).all():
+        steps = np.asarray(steps.flat[0])
+
+    def taylor(powers: np.ndarray) -> np.ndarray:
+        weights = np.array([1 / factorial(p) if p >= 0 else 0.0 for p in powers.ravel()]).reshape(powers.shape)
+        return np.kron(each, weights * steps[..., None, None] ** np.maximum(powers, 0))
+
+    order = np.arange(states)
+    return LinearModel(
+        taylor(order - order[:, None]), np.kron(each, np.eye(1, states)), None, taylor(gain_power - order[:, None])
+    )
+
+
+def random_walk(axes: int = 1, dt: ArrayLike = 1.0) -> LinearModel:
+    """Return `x[k+1] = x[k] + sqrt(dt) w[k]` on each axis: w is the step over one unit of time.
+
+    `dt` is a number, or `(T,)` or `(T - 1,)` for the times from each step to the next.
+    """
+    walk = _integrator(1, 1, axes, dt)
+    assert walk.noise_gain is not None
+    return LinearModel(walk.F[0], walk.H, None, np.sqrt(walk.noise_gain) if np.any(np.not_equal(dt, 1)) else None)
+
+
+def constant_velocity(axes: int = 1, dt: ArrayLike = 1.0) -> LinearModel:
+    """Return the model with states (x, vx, y, vy, ...), where w is the acceleration during a step.
+
+    The noise gain is `[dt^2 / 2, dt]` on each axis. `dt` is as for `random_walk`.
+    """
+    return _integrator(2, 2, axes, dt)
+
+
+def constant_acceleration(axes: int = 1, dt: ArrayLike = 1.0) -> LinearModel:
+    """Return the model with states (x, vx, ax, y, ...), where w is the change of acceleration in a step.
+
+    The noise gain is `[dt^2 / 2, dt, 1]` on each axis. `dt` is as for `random_walk`.
+    """
+    return _integrator(3, 2, axes, dt)

@@ -1,0 +1,92 @@
+"""Gaussian and Gaussian-mixture measurement noise."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..._base.checks import finite, matrices, mixture_arrays, require_covariances
+from ..._base.linalg import root
+from ..._base.moments import normal_moments
+from ..._core.noise_sum import gaussian_sum, gaussian_sum_parallel
+from ..._messages import InputError
+from ..._types import Complexes, Floats
+from .law import Law, Steps, congruent, sum_on_grid
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Gaussian:
+    """Gaussian measurement noise.
+
+    `cov` is `(n_z, n_z)`, or `(T, n_z, n_z)` per step; for one sensor, a variance or `(T,)` variances.
+    `mean` is a number or `(n_z,)`.
+    """
+
+    cov: NDArray[Any]
+    mean: Floats
+
+    def __init__(self, cov: ArrayLike, mean: ArrayLike = 0.0) -> None:
+        covs, centre = matrices("cov", cov), finite("mean", mean)
+        n = covs.shape[1]
+        if covs.shape[2] != n:
+            raise InputError(f"cov must be square, (n_z, n_z) or (T, n_z, n_z) with time first, not {np.shape(cov)}.")
+        if centre.ndim > 1 or centre.size not in (1, n):
+            raise InputError(f"mean has shape {centre.shape}, but cov of shape {np.shape(cov)} is for {n} sensor(s).")
+        require_covariances("The measurement noise's cov (R)", covs[:, None])
+        vars(self).update(cov=covs[0] if len(covs) == 1 else covs, mean=np.broadcast_to(centre, n))
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class GaussianMixture:
+    """Measurement noise that is drawn from one of K Gaussians, anew at each step.
+
+    `weights` is `(K,)` and sums to 1. `means` is `(K, n_z)`. `covs` is `(K, n_z, n_z)`, or
+    `(T, K, n_z, n_z)` per step. For one sensor, leave out the n_z axes.
+    """
+
+    weights: Floats
+    means: Floats
+    covs: NDArray[Any]
+
+    def __init__(self, weights: ArrayLike, means: ArrayLike, covs: ArrayLike) -> None:
+        shares, centres, full = mixture_arrays(weights, means, covs)
+        vars(self).update(weights=shares / shares.sum(), means=centres, covs=full)
+
+
+class MixtureLaw(Law):
+    """A Gaussian mixture of one or more components. Its sums over steps are in closed form."""
+
+    def __init__(self, weights: Floats, means: Floats) -> None:
+        self.weights, self.mean = weights, weights @ means
+        self.offsets = means - self.mean
+        self.spread = (self.offsets.T * weights) @ self.offsets
+
+    def terms(self, steps: Steps) -> tuple[Floats, Floats, Floats]:
+        """Return each step's noise as a mixture: weights `(n,)`, means `(m, n, d)`, covs `(m, n, d, d)`."""
+        m, window, d = steps.taps.shape[:3]
+        weights, means, covs = np.ones(1), np.zeros((m, 1, d)), np.zeros((m, 1, d, d))
+        for j in range(window):
+            taps = steps.taps[:, j]
+            shifts = np.einsum("kas,cs->kca", taps, self.offsets)
+            spreads = congruent(taps[:, None], steps.covs[:, j % steps.covs.shape[1]])
+            weights = np.outer(weights, self.weights).ravel()
+            means = (means[:, :, None] + shifts[:, None]).reshape(m, -1, d)
+            covs = (covs[:, :, None] + spreads[:, None]).reshape(m, -1, d, d)
+        return weights, means, covs
+
+    def transfer(self, steps: Steps, shape: tuple[int, ...]) -> Complexes:
+        weights, means, covs = self.terms(steps)
+        d = len(shape)
+        terms = np.outer(steps.weights, weights).ravel(), means.reshape(-1, d), covs.reshape(-1, d, d)
+        return sum_on_grid(gaussian_sum, gaussian_sum_parallel, shape, *terms)
+
+    def projected_moments(self, directions: Floats, covs: Floats, order: int) -> Floats:
+        variances = congruent(directions[:, None, None], covs)[..., 0, 0]
+        return self.weights @ normal_moments(directions @ self.offsets.T, variances, order)
+
+    def draw(self, covs: Floats, size: int, rng: np.random.Generator) -> Floats:
+        component = rng.choice(self.weights.size, size, p=self.weights)
+        factors = root(covs)[np.arange(size) % len(covs), component]
+        normal = rng.standard_normal((size, self.mean.size))
+        return self.mean + self.offsets[component] + np.einsum("kab,kb->ka", factors, normal)

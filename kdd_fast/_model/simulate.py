@@ -1,0 +1,64 @@
+"""Simulated logs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.checks import finite, whole_number
+from .._core.jit import frozen
+from .._core.propagate import propagate
+from .._messages import InputError
+from .._types import Floats
+from .arrays import arrays_of, inputs_of, model_arrays
+from .linear import LinearModel
+from .noise.resolve import Noise, resolve
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """Measurements `z`, states `x` and sensor noise `v`, `(T, n)`, and process noise `w`, `(T - 1, n_w)`."""
+
+    z: Floats
+    x: Floats
+    w: Floats
+    v: Floats
+
+
+def simulate(
+    model: LinearModel,
+    process_noise: Noise,
+    noise: Noise,
+    steps: int,
+    *,
+    u: ArrayLike | None = None,
+    x0: ArrayLike = 0.0,
+    rng: np.random.Generator | int | None = None,
+) -> Simulation:
+    """Run the model for `steps` steps from the state `x0`.
+
+    `process_noise` is stated like measurement noise. `rng` is a generator or a seed.
+    """
+    steps, generator = whole_number("steps", steps, 2), np.random.default_rng(rng)
+    start = finite("x0", x0)
+    if start.ndim > 1 or start.size not in (1, model.n_x):
+        raise InputError(f"x0 has shape {start.shape}, but the state has {model.n_x} component(s).")
+    w_law, w_covs = resolve(process_noise, model.n_w, "process_noise")
+    v_law, v_covs = resolve(noise, model.n_z)
+    x = np.zeros((steps, model.n_x))
+    _, inputs, F, G, H, gain, _ = arrays_of(x, inputs_of(model, u), model_arrays(model), v_covs)
+    if len(w_covs) not in (1, steps - 1, steps):
+        raise InputError(f"process_noise is given for {len(w_covs):,} steps, but steps is {steps:,}.")
+    w = w_law.draw(frozen(w_covs[: steps - 1]), steps - 1, generator)
+    v = v_law.draw(frozen(v_covs), steps, generator)
+
+    def apply(matrix: Floats, vectors: Floats) -> Floats:
+        return np.einsum("kab,kb->ka", matrix[: steps - 1], vectors[: steps - 1])
+
+    x[0], x[1:] = start, apply(gain, w) if gain.size else w
+    x[1:] += apply(G, inputs[:, :, 0])
+    propagate(frozen(F), x)
+    if not np.isfinite(x[-1]).all():
+        step = int(np.isfinite(x).all(axis=1).argmin())
+        raise InputError(f"The state is not finite from step {step:,}: F is unstable, or the model or u is not finite.")
+    return Simulation(np.einsum("kab,kb->ka", H, x) + v, x, w, v)

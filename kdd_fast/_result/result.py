@@ -1,0 +1,31 @@
+"""What every result holds, as plain data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from .._base.grid import Grid
+from .._density.base import Density
+from .._estimators.fit import Tuning
+from .._trust.diagnostics import Diagnostic
+from .._types import Floats
+
+ResidueFit = tuple[Floats, Floats, Floats]  # bin edges, and the residues' observed and predicted densities
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The data of an `Estimate`, whose docstring describes them."""
+
+    density: Density
+    method: str
+    parameters: dict[str, Any]
+    tuning: Tuning | None
+    mean: Floats
+    cov: Floats
+    components: tuple[int, ...]
+    n_residues: int
+    dropped: dict[str, int]
+    resolution: Floats
+    grid: Grid | None
+    diagnostics: dict[str, Diagnostic]
+    warnings: list[str]

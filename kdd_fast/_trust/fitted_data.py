@@ -1,0 +1,70 @@
+"""What an estimate keeps of the data, so that more can be asked of it later."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._base.grid import Lattice
+from .._density.base import Density
+from .._density.grid import GridDensity
+from .._estimators.likelihood.line import Line
+from .._estimators.likelihood.mixture_residues import FOLDS, Sample
+from .._estimators.likelihood.scoring import Counts
+from .._estimators.likelihood.stage import Stage
+from .._summary.binned import Binned
+from .._summary.mdm import Mdm, moments_along
+from .._types import Floats
+from .intervals import Intervals
+
+
+@dataclass(frozen=True)
+class FittedData:
+    data: Binned | Sample
+    mdm: Mdm
+    refit: Callable[[Any], Density]
+    masses: Floats | None  # see `Fit.masses`
+
+    def residue_fit(self, density: Density, axis: int) -> tuple[Floats, Floats, Floats]:
+        """Return bin edges along one axis of w, and the residues' observed and predicted densities on them."""
+        if isinstance(self.data, Sample):
+            observed, predicted = (
+                self.data.matrix[axis] @ x.T + self.data.offset[axis] for x in self.data.with_simulated(density)
+            )
+            edges = np.linspace(np.quantile(observed, 0.0005), np.quantile(observed, 0.9995), 61)
+            found = [
+                np.histogram(values, edges)[0] / (values.size * np.diff(edges)) for values in (observed, predicted)
+            ]
+            return edges, found[0], found[1]
+        assert self.masses is not None
+        counts = self.data.pooled.sum(axis=0), np.maximum(self.data.predicted(self.masses), 0.0)
+        seen, expected = (GridDensity(self.data.grid, values).marginal(axis) for values in counts)
+        assert isinstance(seen, GridDensity)
+        step = seen.grid.cell_volume
+        first, last = np.round((seen.ppf([0.0001, 0.9999]) - seen.grid.lower[0]) / step)
+        merged = max((last - first) // np.clip(self.data.total**0.4, 12, 120), 1)
+        edges = seen.grid.lower[0] + step * np.arange(first - merged, last + 2 * merged, merged)
+        return edges, np.diff(seen.cdf(edges)) / np.diff(edges), np.diff(expected.cdf(edges)) / np.diff(edges)
+
+    def intervals(self, density: Density, level: float, replicates: int, rng: np.random.Generator) -> Intervals:
+        folds = self.data.counts.shape[1] if isinstance(self.data, Binned) else FOLDS
+        draws = rng.integers(folds, size=(replicates, folds))
+        return Intervals(level, density, [self.refit(self.data.resampled(draw)) for draw in draws], folds)
+
+    def central_moments(self, axis: int, order: int) -> tuple[float, Floats]:
+        """Return the MDM mean of one component of w, and its central moments 0 to `order`."""
+        if isinstance(self.data, Binned):
+            mean, moments = moments_along(self.data, self.data.grid.matrix[axis], order)
+            return mean + self.data.grid.origin[axis], moments
+        mean, moments = self.data.moments_along(self.data.matrix[axis], order)
+        return mean + self.data.offset[axis], moments
+
+    @cached_property
+    def line(self) -> tuple[Lattice, Line, Counts, Floats]:
+        """The arguments that the family fits share. The data must be 1-D."""
+        assert isinstance(self.data, Binned)
+        stage = Stage.of(self.data, self.mdm.positive_cov(self.data.grid), None)
+        assert isinstance(stage.view, Line)
+        return self.data.grid, stage.view, stage.counts, stage.pilot_masses
