@@ -28,7 +28,6 @@ CASES = {
     r"H has shape \(2, 3\)": lambda: kdd.LinearModel(EYE, np.ones((2, 3))),
     r"G has shape \(2,\)": lambda: kdd.LinearModel(EYE, EYE, G=[1, 2]),
     r"F\[0, 1\] is inf": lambda: kdd.LinearModel([[1, np.inf], [0, 1]], EYE),
-    "noise_gain has 3 columns": lambda: kdd.LinearModel(EYE, EYE, noise_gain=np.ones((2, 3))),
     "transpose it": lambda: kdd.identify(PLANE, Z2.T, NOISE2),
     r"z has shape \(6000,\)": lambda: kdd.identify(PLANE, Z, NOISE2),
     "z must hold real numbers": lambda: kdd.identify(WALK, Z + 0j, NOISE),

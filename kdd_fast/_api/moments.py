@@ -13,7 +13,7 @@ from .._core.rows import MISSING, NO_INPUT, USED
 from .._core.window_sums import Guess
 from .._messages import InputError, announce
 from .._model.arrays import arrays_of, inputs_of, measurements_of, model_arrays
-from .._model.linear import LinearModel
+from .._model.linear import LinearModel, require_recoverable
 from .._model.noise.mixture import Gaussian
 from .._model.noise.resolve import Noise, resolve
 from .._summary.general.equations import (
@@ -75,6 +75,7 @@ def _estimate(
     model: LinearModel, z: ArrayLike, noise: Noise | None, u: ArrayLike | None, diagonal: bool, window: int | None
 ) -> Moments:
     measurements, known = measurements_of(model, z), noise is not None
+    require_recoverable(model.n_w, model.n_x)
     law, covs = resolve(noise if known else Gaussian(np.zeros((model.n_z,) * 2)), model.n_z)
     if not law.has_variance:
         raise InputError("The sensor noise has no finite variance, so the moments of w cannot be estimated.")

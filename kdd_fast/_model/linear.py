@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._base.checks import matrices
-from .._messages import InputError
+from .._messages import Call, InputError
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -40,11 +40,6 @@ class LinearModel:
                     f"{name} has shape {np.shape(given[name])}, but F gives the state {n} component(s): "
                     f"it must be ({form}), or (T, {form}) with time first."
                 )
-        if self.n_w > n:
-            raise InputError(
-                f"noise_gain has {self.n_w} columns but the state has {n} component(s), so w cannot be "
-                "recovered. It needs full column rank."
-            )
 
     @classmethod
     def from_state_space(cls, system: Any, noise_gain: ArrayLike | None = None) -> "LinearModel":
@@ -80,3 +75,13 @@ class LinearModel:
         varying = [name for name, value in vars(self).items() if value is not None and len(value) > 1]
         kind = f"per step: {', '.join(varying)}" if varying else "time-invariant"
         return f"<LinearModel n_x={self.n_x}, n_z={self.n_z}, n_u={self.n_u}, n_w={self.n_w}, {kind}>"
+
+
+def require_recoverable(n_w: int, n_x: int) -> None:
+    """Raise if w has more components than the state, so that no residue can tell them apart."""
+    if n_w > n_x:
+        raise InputError(
+            f"noise_gain has {n_w} columns but the state has {n_x} component(s), so w cannot be recovered from "
+            "residues.",
+            remedy=["Give a gain of full column rank, or use ", Call("kdd.learn"), ", which takes several sources."],
+        )

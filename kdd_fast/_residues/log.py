@@ -12,7 +12,7 @@ from .._core.residues import emit
 from .._core.rows import FAULT, Recipe, Rows, ScalarRows
 from .._messages import InputError
 from .._model.arrays import Arrays, arrays_of, as_rows, columns, inputs_of, measurements_of, model_arrays, sliced, take
-from .._model.linear import LinearModel
+from .._model.linear import LinearModel, require_recoverable
 from .._model.noise.law import Law
 from .._model.noise.resolve import Noise, resolve
 from .._types import Floats, Ints
@@ -53,6 +53,7 @@ class Log:
         self.z, u, F, _, H, gain, self.covs = arrays
         self.n_z, n_x = H.shape[1:]
         self.n_w = gain.shape[2] or n_x
+        require_recoverable(self.n_w, n_x)
         self.components = tuple(range(self.n_w)) if components is None else axes_of("components", components, self.n_w)
         sensors, states = (np.ones(1), np.ones(1)) if H[0].size == 1 else typical_variances(law, self.covs, H)
         if form is None and n_x > 1 and (self.n_z < n_x or (len(H) == 1 and rank(H[0], sensors) < n_x)):
