@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.optional import needing
-from .._messages import InputError
+from .._messages import Call, InputError
 from .._model.linear import LinearModel
 from .._model.noise.resolve import Noise
 from .._result.result import Result
@@ -44,7 +44,10 @@ class OffsetKalmanFilter(KalmanFilter):
 
     def rts_smoother(self, Xs: Any, Ps: Any, Fs: Any = None, Qs: Any = None, inv: Any = np.linalg.inv) -> Any:
         if self.B is not None:
-            raise InputError("FilterPy's smoother leaves out the inputs u. Smooth with to_pykalman, which takes them.")
+            raise InputError(
+                "FilterPy's smoother leaves out the inputs u.",
+                remedy=["Smooth with ", Call("to_pykalman"), ", which takes them."],
+            )
         x, P, K, Pp = super().rts_smoother(Xs, Ps, Fs, Qs, inv)
         # x[k] = Xs[k] + K[k] (x[k+1] - F Xs[k] - offset) is linear, so the offset's share can be added afterwards.
         share = np.zeros(self.dim_x)
@@ -59,8 +62,12 @@ def to_filterpy(estimate: Result, model: LinearModel, noise: Noise, x0: ArrayLik
     require_constant("FilterPy", F=model.F, H=model.H, G=model.G, noise_gain=model.noise_gain, R=terms.R)
     if (np.abs(terms.bias) > 1e-9 * np.sqrt(np.diag(terms.R[0]))).any():
         raise InputError(
-            f"The sensor noise has mean {terms.bias.tolist()}, and FilterPy takes it as zero. Subtract it from the "
-            f"measurements and give noise=kdd.Gaussian({terms.R[0].tolist()}), or use to_pykalman."
+            f"The sensor noise has mean {terms.bias.tolist()}, and FilterPy takes it as zero.",
+            remedy=[
+                f"Subtract it from the measurements and give kdd.Gaussian({terms.R[0].tolist()}) as the noise, or use ",
+                Call("to_pykalman"),
+                ".",
+            ],
         )
     kf = OffsetKalmanFilter(dim_x=model.n_x, dim_z=model.n_z, dim_u=model.n_u)
     kf.F, kf.H, kf.B = (None if matrix is None else matrix[0].copy() for matrix in (model.F, model.H, model.G))

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import finite, require_covariances
-from .._messages import InputError, KddWarning
+from .._messages import Call, InputError, KddWarning, Option
 from .._model.linear import LinearModel
 from .._model.noise.law import congruent
 from .._model.noise.resolve import Noise, resolve
@@ -22,8 +22,8 @@ def gain_of(estimate: Result, model: LinearModel) -> Floats:
     if estimate.components != tuple(range(model.n_w)):
         raise InputError(
             f"The model's process noise has {model.n_w} component(s), but the estimate is of "
-            f"{list(estimate.components)}. Give the model that was identified, with its noise_gain, and identify "
-            "without components=."
+            f"{list(estimate.components)}.",
+            remedy=["Give the model that was identified, and identify without ", Option("components"), "."],
         )
     return np.eye(model.n_x)[None] if model.noise_gain is None else finite("noise_gain", model.noise_gain)
 
@@ -31,8 +31,8 @@ def gain_of(estimate: Result, model: LinearModel) -> Floats:
 def require_constant(library: str, **matrices: Floats | None) -> None:
     if varying := [name for name, value in matrices.items() if value is not None and len(value) > 1]:
         raise InputError(
-            f"The {library} adapter takes constant matrices, and these are per step: {', '.join(varying)}. "
-            "Give one step's, or use to_pykalman, which takes them all."
+            f"The {library} adapter takes constant matrices, and these are per step: {', '.join(varying)}.",
+            remedy=["Give one step's, or use ", Call("to_pykalman"), ", which takes them all."],
         )
 
 

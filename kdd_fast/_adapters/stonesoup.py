@@ -56,8 +56,8 @@ class IdentifiedTransitionModel(TransitionModel):
         steps = 1.0 if time_interval is None else time_interval.total_seconds() / self.step
         if round(steps) < 0 or abs(steps - round(steps)) > _JITTER:
             raise InputError(
-                f"The density is that of a step of {self.step:g} s, and cannot predict over {steps * self.step:g} s. "
-                "Predict forwards by whole steps, or identify from a log with this step."
+                f"The density is that of a step of {self.step:g} s, and cannot predict over {steps * self.step:g} s.",
+                remedy="Predict forwards by whole steps, or identify from a log with this step.",
             )
         return round(steps)
 
@@ -69,8 +69,8 @@ class IdentifiedTransitionModel(TransitionModel):
 
     def matrix(self, **kwargs: Any) -> NoReturn:
         raise InputError(
-            "A matrix alone would drop the mean of the process noise. In place of KalmanPredictor use "
-            "ExtendedKalmanPredictor, which is exact for this model."
+            "A matrix alone would drop the mean of the process noise.",
+            remedy="In place of KalmanPredictor use ExtendedKalmanPredictor, which is exact for this model.",
         )
 
     def jacobian(self, state: Any, time_interval: timedelta | None = None, **kwargs: Any) -> Floats:

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .._core.definite import first_indefinite
 from .._core.jit import frozen
-from .._messages import InputError
+from .._messages import At, InputError, Part
 from .._types import Floats
 
 _CHECKED_ENTRIES = 2**18  # converted at a time
@@ -64,20 +64,17 @@ def matrices(name: str, value: Any) -> NDArray[Any]:
 
 
 def require_covariances(name: str, covs: NDArray[Any]) -> None:
-    """Raise unless all of `(steps, components, n, n)` are symmetric and positive semidefinite."""
-    steps, components, n = covs.shape[:3]
-    chunk = max(_CHECKED_ENTRIES // (components * n * n), 1)
+    """Raise unless all of `(steps, terms, n, n)` are symmetric and positive semidefinite."""
+    steps, terms, n = covs.shape[:3]
+    chunk = max(_CHECKED_ENTRIES // (terms * n * n), 1)
     for start in range(0, steps, chunk):
         index = first_indefinite(frozen(covs[start : start + chunk]).reshape(-1, n, n))
         if index >= 0:
-            step, component = start + index // components, index % components
-            place = (f" of component {component}" if components > 1 else "") + (
-                f" at step {step:,}" if steps > 1 else ""
-            )
-            raise InputError(
-                f"{name}{place} is not a finite, symmetric, positive semidefinite matrix: "
-                f"{covs[step, component].tolist()}."
-            )
+            step, term = divmod(start * terms + index, terms)
+            subject = f"{name} of component {term} of the mixture" if terms > 1 else name
+            place: list[Part] = [" ", At((step,))] if steps > 1 else []
+            found = covs[step, term].tolist()
+            raise InputError(subject, *place, f" is not a finite, symmetric, positive semidefinite matrix: {found}.")
 
 
 def axes_of(name: str, value: Any, size: int) -> tuple[int, ...]:

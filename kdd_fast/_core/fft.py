@@ -31,7 +31,7 @@ def backend() -> str:
     """Return "pyfftw" or "scipy": the environment's KDD_FAST_FFT, else pyFFTW if it is installed."""
     name = os.environ.get("KDD_FAST_FFT") or ("pyfftw" if _has_pyfftw() else "scipy")
     if name not in ("pyfftw", "scipy"):
-        raise InputError(f"KDD_FAST_FFT is {name!r}; set it to 'pyfftw' or 'scipy'.")
+        raise InputError(f"KDD_FAST_FFT is {name!r}.", remedy="Set it to 'pyfftw' or 'scipy'.")
     return name
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import axes_of, numeric, whole_number
-from .._messages import InputError
+from .._messages import Call, InputError
 from .._types import Complexes, Floats
 
 _TAIL_DF = 3.0
@@ -102,7 +102,10 @@ class Density(ABC):
 
     def _require_scalar(self, name: str) -> None:
         if self.ndim != 1:
-            raise InputError(f"{name} needs a 1-D density, and this one has {self.ndim}. Use .marginal(axis).{name}.")
+            raise InputError(
+                f"{name} needs a 1-D density, and this one has {self.ndim}.",
+                remedy=["Use ", Call(f".marginal(axis).{name}"), "."],
+            )
 
     def _points(self, name: str, points: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
         array = numeric(name, points).astype(float, copy=False)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._base.checks import finite, whole_number
 from .._core.jit import frozen
 from .._core.propagate import propagate
-from .._messages import InputError
+from .._messages import At, InputError
 from .._types import Floats
 from .arrays import arrays_of, inputs_of, model_arrays
 from .linear import LinearModel
@@ -60,5 +60,7 @@ def simulate(
     propagate(frozen(F), x)
     if not np.isfinite(x[-1]).all():
         step = int(np.isfinite(x).all(axis=1).argmin())
-        raise InputError(f"The state is not finite from step {step:,}: F is unstable, or the model or u is not finite.")
+        raise InputError(
+            "The state ceases to be finite ", At((step,)), ": F is unstable, or the model or u is not finite."
+        )
     return Simulation(np.einsum("kab,kb->ka", H, x) + v, x, w, v)
