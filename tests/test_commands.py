@@ -11,8 +11,8 @@ import pytest
 from command_line import NOISE, TIMED, WALK, error, files, identify, record, run, walk, write_log
 
 import kdd_fast as kdd
-from kdd_fast._api import pipeline as _pipeline
 from kdd_fast._cli import examples, main, progress
+from kdd_fast._estimators.methods import METHODS
 from kdd_fast._files import model_file
 
 X, T = walk(), np.arange(600)
@@ -32,7 +32,7 @@ def test_the_flags_offer_what_the_library_has():
     def choices(command, name):
         return next(p.type.choices for p in main.commands[command].params if p.name == name)
 
-    assert set(choices("identify", "method")) == set(model_file.METHODS) == set(_pipeline.METHODS)
+    assert set(choices("identify", "method")) == set(model_file.METHODS) == set(METHODS)
     assert choices("init", "kind") == model_file.KINDS
 
 

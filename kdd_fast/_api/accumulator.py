@@ -11,6 +11,7 @@ from .._base.checks import whole_number
 from .._base.grid import Grid
 from .._core import threads as thread_pool
 from .._estimators.fit import Criterion, Options, Support
+from .._estimators.methods import check_method
 from .._messages import InputError, announce
 from .._model.arrays import (
     BETWEEN_STEPS,
@@ -29,7 +30,7 @@ from .._model.noise.resolve import Noise, resolve
 from .._summary.summary import MAX_MEMORY
 from . import checkpoint as _checkpoint
 from .estimate import Estimate
-from .pipeline import GridChoice, Plan, check_method, estimate
+from .pipeline import GridChoice, Plan, estimate
 from .stream import Settings, Stream
 
 

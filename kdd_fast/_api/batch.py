@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._core import threads as thread_pool
 from .._estimators.fit import Criterion, Options, Support
+from .._estimators.methods import check_method
 from .._messages import InputError, announce
 from .._model.arrays import arrays_of, empty_arrays, inputs_of, measurements_of, model_arrays, require_model
 from .._model.linear import LinearModel
@@ -18,7 +19,7 @@ from .._model.noise.resolve import Noise, resolve
 from .._residues.log import Log
 from .._summary.summary import MAX_MEMORY
 from .estimate import Estimate
-from .pipeline import GridChoice, Plan, check_method
+from .pipeline import GridChoice, Plan
 from .stacked import Kind, Series, Stacker, can_stack
 
 BLOCK = 128  # series that are stacked together, or sent to a worker together

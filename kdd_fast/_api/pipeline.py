@@ -2,17 +2,13 @@
 
 from dataclasses import dataclass, replace
 
-from .._base.checks import one_of
 from .._base.grid import Grid
 from .._core.rows import MISSING, NO_INPUT, UNDETERMINED, USED
 from .._estimators.fit import Fit, Options
-from .._estimators.fourier import kdd, paper
-from .._estimators.likelihood import methods as likelihood
-from .._estimators.likelihood import mixture_residues
 from .._estimators.likelihood.mixture_residues import Sample
+from .._estimators.methods import check_method, fit_density
 from .._messages import InputError
 from .._residues.log import Log
-from .._residues.window import Window
 from .._summary.binned import Binned
 from .._summary.frame import MAX_GRID_DIMENSIONS, Frame, choose_frame
 from .._summary.grain import without_grain
@@ -27,42 +23,7 @@ from .estimate import Estimate
 
 GridChoice = Grid | int | tuple[int, ...] | None
 
-METHODS = {
-    "auto": likelihood.auto,
-    "kdd": kdd.fit,
-    "paper": paper.fit,
-    "smooth": likelihood.smooth,
-    "mixture": likelihood.mixture,
-}
-_TAKEN_BY = {
-    "bandwidth": ("kdd", "paper"),
-    "eps": ("kdd", "paper"),
-    "criterion": ("kdd", "paper"),
-    "kernel": ("paper",),
-    "support": ("auto", "kdd", "paper", "smooth"),
-}
 _CAUSES = {"missing_measurement": MISSING, "too_few_sensors": UNDETERMINED, "missing_input": NO_INPUT}
-
-
-def check_method(method: str, options: Options, d: int, form: Window) -> None:
-    """Raise if the method cannot do what is asked, before any work is spent."""
-    one_of("method", method, METHODS)
-    for name, methods in _TAKEN_BY.items():
-        if getattr(options, name) is not None and method not in methods:
-            raise InputError(
-                f"{name}= does not apply to method={method!r}. Choose one of {', '.join(map(repr, methods))}."
-            )
-    if form.terms is not None and (method not in ("auto", "mixture") or options.support is not None):
-        raise InputError(
-            f"With fewer sensors than states, each residue holds {len(form.terms)} values of w, and only a Gaussian "
-            "mixture can be fitted to that. Use method='mixture' or 'auto', without support=."
-        )
-    gridless = method in ("auto", "mixture") and options.support is None
-    if d > (most := mixture_residues.MAX_DIMENSIONS if gridless else MAX_GRID_DIMENSIONS):
-        what = f"method={method!r}" + " with support=" * (options.support is not None)
-        raise InputError(
-            f"{what} estimates up to {most} dimensions, and this noise has {d}. Pick a marginal with components=."
-        )
 
 
 @dataclass(frozen=True)
@@ -106,31 +67,26 @@ def _fit_on_grid(summary: Summary, method: str, options: Options) -> tuple[Binne
             f"{summary.frame.grid.to_points(summary.frame.centre).tolist()}: move the grid there, or leave it "
             "automatic."
         )
-    mdm, fit = Mdm.of(summary, data), METHODS[method if data.terms is None else "mixture"]
+    mdm = Mdm.of(summary, data)
     data = without_grain(data)
     if data.terms is not None:
         data = replace(data, dependence=data.dependence * round(mdm.dependence, 1))
-    return data, mdm, fit(data, mdm, replace(options, refine=summary.frame.automatic))
+    return data, mdm, fit_density(method, data, mdm, replace(options, refine=summary.frame.automatic))
 
 
-def _fit_without_grid(summary: Summary) -> tuple[Sample, Mdm, Fit]:
+def _fit_without_grid(summary: Summary, method: str, options: Options) -> tuple[Sample, Mdm, Fit]:
     if not summary.law.has_variance:
         raise InputError(
             "Above 3 dimensions the sensor noise needs a finite variance. Pick a marginal with components=."
         )
     mdm = Mdm.of(summary, None)
     sample = Sample.of(summary, mdm)
-    fit = mixture_residues.fit(sample)
-    return sample, mdm, fit
+    return sample, mdm, fit_density(method, sample, mdm, options)
 
 
 def estimate(summary: Summary, method: str, options: Options) -> Estimate:
     gridded = summary.frame.grid.ndim <= MAX_GRID_DIMENSIONS
-    data, mdm, fit = _fit_on_grid(summary, method, options) if gridded else _fit_without_grid(summary)
-    if method == "auto" and "weights" not in fit.parameters:
-        why = "With several values of w in each residue" if gridded else "Above 3 dimensions"
-        weights = {f"mixture of {fit.parameters['components']}": 1.0}
-        fit.parameters.update(weights=weights, reason=f"{why}, only a Gaussian mixture can be fitted.")
+    data, mdm, fit = (_fit_on_grid if gridded else _fit_without_grid)(summary, method, options)
     if mdm.terms is not None:
         fit.parameters["window"] = summary.window
     if isinstance(data, Sample):

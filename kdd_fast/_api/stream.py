@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._core.rows import MISSING
 from .._core.tally import WHITE_LAGS
+from .._estimators.methods import check_method
 from .._messages import InputError
 from .._model.arrays import Arrays, sliced
 from .._model.noise.law import Law
@@ -16,7 +17,7 @@ from .._residues.window import MAX_WINDOW
 from .._summary.merge import copied, merged
 from .._summary.scan import scan
 from .._summary.summary import Summary
-from .pipeline import Plan, check_method
+from .pipeline import Plan
 
 PILOT_ROWS = 2**16  # held back until the grid is chosen
 _BATCH_ROWS = 2**13

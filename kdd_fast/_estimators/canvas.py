@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.grid import Lattice
 from .._density.grid import GridDensity
-from .._messages import InputError
+from .._messages import InputError, Option
 from .._types import Floats
 
 _CELLS = {1: (4096, 16384), 2: (320, 512), 3: (96, 96)}  # fewest and most per axis
@@ -17,12 +17,15 @@ def bounds_in_cells(grid: Lattice, support: Floats | None) -> Floats:
     if support is None:
         return np.array([[-np.inf, np.inf]] * grid.ndim)
     if grid.sheared:
-        raise InputError("support= needs a grid without a basis.")
+        raise InputError(
+            Option("support"), " needs a grid without a basis.", remedy=["Leave out ", Option("grid"), "."]
+        )
     bounds, size = (support - grid.lower[:, None]) / grid.step[:, None], np.array(grid.shape)
     if (np.minimum(bounds[:, 1], size) - np.maximum(bounds[:, 0], 0) < 2).any():
         raise InputError(
             f"The support {support.tolist()} holds less than two cells of the grid, which runs from "
-            f"{grid.lower.tolist()} to {grid.upper.tolist()} around the residues. Check the support and its units."
+            f"{grid.lower.tolist()} to {grid.upper.tolist()} around the residues.",
+            remedy=["Check ", Option("support"), " and its units."],
         )
     return np.where(np.column_stack([bounds[:, 0] > 0, bounds[:, 1] < size]), bounds, [-np.inf, np.inf])
 

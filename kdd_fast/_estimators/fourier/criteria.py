@@ -11,7 +11,7 @@ from ..._base.linalg import covariance_distance
 from ..._core import fft
 from ..._core.spectral import FOLD_NOISE, FREEDOM, MISFIT, POWER, VARIANCE
 from ..._density.grid import GridDensity
-from ..._messages import InputError
+from ..._messages import InputError, Option
 from ..._summary.binned import Binned, quadratic_form
 from ..._summary.mdm import Mdm, moments_along
 from ..._types import Floats
@@ -22,6 +22,7 @@ from .spectrum import Path, Spectrum, copies, squared
 # transform is tiny wins the score by a hair and ruins the density.
 _MARGIN = 4.0
 _NOISIEST = 0.25  # the share of an estimate's energy that may be sampling noise
+_USE_HELD_OUT = ("Use ", Option("criterion", "heldout"), ".")
 _MOMENT_VARIANCES = {3: 6.0, 4: 24.0}  # of the standardised moments of Gaussian samples; that of ln(variance) is 2
 
 
@@ -67,9 +68,7 @@ class Candidates:
                 best = int(scores.argmin())
             return best, scores
         if not self.mdm.has_variance and criterion != "mise":
-            raise InputError(
-                f"The {criterion} criterion needs sensor noise of finite variance. Use criterion='heldout'."
-            )
+            raise InputError(f"The {criterion} criterion needs sensor noise of finite variance.", remedy=_USE_HELD_OUT)
         scores = self._mise() if criterion == "mise" else self._each(self._moment_distance(criterion == "moments"))
         return _first_minimum(np.where(usable, scores, np.inf)), scores
 
@@ -95,9 +94,7 @@ class Candidates:
         cells, target = Lattice(np.zeros(len(shape)), shape, shape), self.mdm.positive_cov(self.data.grid)
         moments = [moments_along(self.data, axis, 4)[1] for axis in np.eye(len(shape))] if higher else []
         if not np.isfinite(moments).all():
-            raise InputError(
-                "The moments criterion needs sensor noise with four finite moments. Use criterion='heldout'."
-            )
+            raise InputError("The moments criterion needs sensor noise with four finite moments.", remedy=_USE_HELD_OUT)
 
         def distance(masses: Floats) -> float:
             density = GridDensity._of(cells, masses)

@@ -8,7 +8,7 @@ import numpy as np
 from ..._base.linalg import size_of
 from ..._core import fft
 from ..._density.grid import GridDensity
-from ..._messages import InputError
+from ..._messages import InputError, Option
 from ..._summary.binned import Binned
 from ..._summary.mdm import Mdm
 from ..._types import Floats
@@ -27,7 +27,9 @@ def _masses(spectrum: Spectrum, path: Path, allowed: Floats, index: int) -> Floa
         np.maximum(fft.inverse(spectrum.signal * (path.gain / path.denominator(index)), spectrum.shape), 0.0) * allowed
     )
     if not masses.any():
-        raise InputError("The estimate has no mass within the support. Check the support and its units.")
+        raise InputError(
+            "The estimate has no mass within the support.", remedy=["Check ", Option("support"), " and its units."]
+        )
     return masses / masses.sum()
 
 

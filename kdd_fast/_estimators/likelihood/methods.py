@@ -5,12 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._density.base import Density
+from ..._messages import Message
 from ..._summary.binned import Binned
 from ..._summary.mdm import Mdm
 from ..canvas import Canvas
 from ..fit import Fit, Options, Tuning
+from . import mixture_residues
 from .blend import Blend
 from .mixture_grid import GridMixture
+from .mixture_residues import Sample
 from .stage import Candidate, Stage
 
 _SPLINES_IN_3D = 20_000  # residues, from which they are worth their seconds
@@ -72,10 +75,12 @@ def mixture(data: Binned, mdm: Mdm, options: Options) -> Fit:
     fit = _finish(Blend(stage, [candidates[best]], [1.0]), options, parameters, tuning)
     if doubt > _UNSURE:
         fit.warnings.append(
-            "The shape of the process noise is hard to see: the sensor noise is large for so short a step, so each "
-            f"residue must average {terms} values of w. Mixtures that differ from this one by {doubt:.2f}, "
-            "in the integral of the absolute difference, fit as well. Trust only the mean and covariance, or get a "
-            "longer log or better sensors."
+            Message(
+                "The shape of the process noise is hard to see: the sensor noise is large for so short a step, so each "
+                f"residue must average {terms} values of w. Mixtures that differ from this one by {doubt:.2f}, "
+                "in the integral of the absolute difference, fit as well.",
+                remedy="Trust only the mean and covariance, or get a longer log or better sensors.",
+            )
         )
     return fit
 
@@ -102,6 +107,31 @@ def auto(data: Binned, mdm: Mdm, options: Options) -> Fit:
         splines = stage.splines(plain or bounded) if seen and (bounded or enough) else []
     candidates = splines + [c for c in mixtures if not bounded or _leak(stage, c) < _LEAK]
     return _finish(Blend.of(stage, candidates, with_pilot=True), options, {})
+
+
+def _as_auto(fit: Fit, why: str) -> Fit:
+    """Add the parameters that every result of `auto` has to those of a mixture."""
+    assert fit.tuning is not None
+    ranked = sorted(zip(fit.tuning.scores.tolist(), fit.tuning.values.tolist(), strict=True), reverse=True)
+    scores = {f"mixture of {size:.0f}": -behind for behind, size in ranked}
+    fit.parameters.update(
+        weights={f"mixture of {fit.parameters['components']}": 1.0},
+        scores=dict(sorted(scores.items(), key=lambda item: -item[1])),
+        reason=f"{why}, only a Gaussian mixture can be fitted.",
+    )
+    return fit
+
+
+def auto_on_sums(data: Binned, mdm: Mdm, options: Options) -> Fit:
+    return _as_auto(mixture(data, mdm, options), "With several values of w in each residue")
+
+
+def mixture_on_sample(sample: Sample) -> Fit:
+    return mixture_residues.fit(sample)
+
+
+def auto_on_sample(sample: Sample) -> Fit:
+    return _as_auto(mixture_residues.fit(sample), "Above 3 dimensions")
 
 
 def _leak(stage: Stage, candidate: Candidate) -> float:

@@ -12,6 +12,7 @@ from ..._core.jit import frozen
 from ..._core.mixture_sums import Sums, Terms, mixture_sums, mixture_sums_parallel
 from ..._density.base import Density
 from ..._density.mixture import MixtureDensity
+from ..._messages import Message, Option
 from ..._model.noise.law import Law, Steps, congruent
 from ..._model.noise.mixture import MixtureLaw
 from ..._summary.binned import Binned
@@ -224,12 +225,14 @@ def fit(sample: Sample) -> Fit:
     scores, sizes = (np.array([t.evidence for t in trials]), np.array([len(t.parts.weights) for t in trials], float))
     parts = trials[int(scores.argmax())].parts
     tuning = Tuning("bic", "components", sizes, scores.max() - scores, float(len(parts.weights)))
-    warnings = []
+    warnings: list[str] = []
     if not isinstance(sample.law, MixtureLaw):
         warnings.append(
-            f"Above 3 dimensions, the sensor noise is replaced by a Gaussian mixture of up to {_STAND_IN} terms with "
-            "the same mean and covariance, so some of its shape may show in the density. Marginals from components= "
-            "are exact."
+            Message(
+                f"Above 3 dimensions, the sensor noise is replaced by a Gaussian mixture of up to {_STAND_IN} terms "
+                "with the same mean and covariance, so some of its shape may show in the density.",
+                remedy=["Marginals from ", Option("components"), " are exact."],
+            )
         )
     density = MixtureDensity(*parts)._mapped(sample.matrix, sample.offset)
     return Fit(

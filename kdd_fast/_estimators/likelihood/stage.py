@@ -184,11 +184,15 @@ class Stage:
     def _marginal(self, axis: int) -> "Stage":
         data, d = self.data, self.data.grid.ndim
         others, size = tuple(i for i in range(d) if i != axis), data.grid.shape[axis]
-        transfer = data.transfer[(slice(None), *(slice(size // 2 + 1) if i == axis else 0 for i in range(d)))]
+        along = tuple(slice(size // 2 + 1) if i == axis else 0 for i in range(d))
+        transfer = data.transfer[(slice(None), *along)]
         counts = data.counts.sum(axis=tuple(i + 2 for i in others))
         noise = [replace(steps, taps=steps.taps[:, :, [axis]]) for steps in data.noise]
         terms = None if data.terms is None else data.terms[:, [axis]][:, :, [axis]]
-        line = replace(data, grid=Lattice(0, size, size), counts=counts, transfer=transfer, noise=noise, terms=terms)
+        blur = None if data.blur is None else data.blur[along]
+        line = replace(
+            data, grid=Lattice(0, size, size), counts=counts, transfer=transfer, noise=noise, terms=terms, blur=blur
+        )
         return self._of(line, np.array([[np.atleast_1d(self.view.scale)[axis] ** 2]]), self.bounds[[axis]])
 
     def mixture(self, model: GridMixture, theta: Floats) -> MixtureDensity:

@@ -164,7 +164,9 @@ def fit_family(
         wanted = line.standardise(quantiles(pilot, _LEVELS))
         misses = ((family.ppf(_LEVELS, *model.parameters(starts).T[:, :, None]) - wanted) ** 2).sum(axis=1)
         if not np.isfinite(misses).any():
-            raise InputError(f"No valid parameters of {family.name} were found to start from. Fix some, as in a=2.")
+            raise InputError(
+                f"No valid parameters of {family.name} were found to start from.", remedy="Fix some, as in a=2."
+            )
         models = [_Family(line, family, held, starts[i]) for i in np.argsort(misses)[:2] if np.isfinite(misses[i])]
         solution = max(
             (maximise(m, counts, m.start, tolerance=1e-3) for m in models),
