@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
-from kdd_fast._files import source
-from kdd_fast._files.formats import open_table
+from kdd_fast._files.readers import source
+from kdd_fast._files.readers.formats import open_table
 from kdd_fast._files.table import Block, FileOptions
 
 X = np.round(np.random.default_rng(0).normal(0, 3, 40), 4)

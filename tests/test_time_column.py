@@ -5,7 +5,7 @@ import pytest
 from command_line import NOISE, TIMED, WALK, error, identify, walk
 
 import kdd_fast as kdd
-from kdd_fast._files import feed
+from kdd_fast._files import modelled_log
 
 X, T = walk(), np.arange(600)
 
@@ -91,7 +91,7 @@ def test_chunks_change_no_count_and_no_line(tmp_path, monkeypatch, rows):
     columns = {"t": kept, "x": X[kept] + 1e4 * (kept >= 400), "s": 0.2 + 0.01 * np.sin(kept)}
     model = TIMED.replace("[noise]\ncov = 0.04", 'sigma = "s"')
     whole = identify(tmp_path, model, **columns)
-    monkeypatch.setattr(feed, "CHUNK_ROWS", rows)
+    monkeypatch.setattr(modelled_log, "CHUNK_ROWS", rows)
     chunked = identify(tmp_path, model, **columns)
     for key in ("n_residues", "dropped", "file"):
         assert chunked[key] == whole[key]

@@ -24,7 +24,7 @@ _LISTED = 10
 
 
 @dataclass(frozen=True)
-class Tally:
+class BatchCounts:
     logs: int
     kept: int  # from an earlier run
     warned: int
@@ -89,7 +89,7 @@ def _results(logs: list[Path], spec: ModelFile, jobs: int | None) -> Iterator[tu
 
 def run_batch(
     given: Sequence[Path], spec: ModelFile, out: Path, jobs: int | None, show: Callable[[str, float | None], None]
-) -> Tally:
+) -> BatchCounts:
     journal_path, inputs = out.with_name(out.name + ".journal"), [spec.path, *spec.calibration_files]
     own, logs = {os.path.realpath(path) for path in (out, journal_path)}, _expanded(given)
     if journal_path.exists():  # the table is then an earlier run's, which *.csv has picked up
@@ -113,4 +113,4 @@ def run_batch(
         show(f"{len(records):,} of {len(logs):,} logs", len(records) / len(logs))
     _write_table(out, [_row(log, records[log]) for log in logs])
     failures = {log: records[log]["error"] for log in logs if "error" in records[log]}
-    return Tally(len(logs), len(kept), sum(bool(record.get("warnings")) for record in records.values()), failures)
+    return BatchCounts(len(logs), len(kept), sum(bool(record.get("warnings")) for record in records.values()), failures)

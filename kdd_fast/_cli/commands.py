@@ -94,7 +94,7 @@ def _finish(record: dict[str, Any], summary: Callable[[dict[str, Any]], str], as
 def init(log: Path, kind: str, z: tuple[str, ...], time: str | None, out: Path | None) -> None:
     """Write a starting model file from a log's columns."""
     from .._base.atomic import write_atomically
-    from .._files.formats import open_table
+    from .._files.readers.formats import open_table
     from .._files.starter import starter
     from .._files.table import FileOptions
 
@@ -226,10 +226,10 @@ def batch(
     with Progress() as progress:
         from .batch import run_batch
 
-        tally = run_batch(logs, spec, out, jobs, progress.show)
-    click.echo(tally.summary(out))
-    if tally.failures or (strict and tally.warned):
-        raise SystemExit(SOME_FAILED if tally.failures else WARNED)
+        counts = run_batch(logs, spec, out, jobs, progress.show)
+    click.echo(counts.summary(out))
+    if counts.failures or (strict and counts.warned):
+        raise SystemExit(SOME_FAILED if counts.failures else WARNED)
 
 
 @main.command(short_help="Run the paper's scalar example.")

@@ -10,10 +10,10 @@ from typing import Any
 import kdd_fast as kdd
 
 from .._estimators.fit import CRITERIA, KERNELS
-from .._files.feed import Chunk, Feed
-from .._files.formats import open_table
 from .._files.model_file import ModelFile
+from .._files.modelled_log import Chunk, ModelledLog
 from .._files.names import readings, suggestion
+from .._files.readers.formats import open_table
 from .._files.section import Section
 from .._messages import InputError
 from .errors import translated
@@ -44,9 +44,9 @@ def collected_warnings() -> Iterator[list[str]]:
 
 
 @contextmanager
-def _feed(log: Path, spec: ModelFile) -> Iterator[Feed]:
-    with open_table(log, spec.file) as table:
-        yield Feed(spec, table)
+def _opened(path: Path, spec: ModelFile) -> Iterator[ModelledLog]:
+    with open_table(path, spec.file) as table:
+        yield ModelledLog(spec, table)
 
 
 def _components(section: Section, names: list[str]) -> list[int] | None:
@@ -86,83 +86,85 @@ def _options(section: Section) -> dict[str, Any]:
     return options
 
 
-def _outcome(feed: Feed, result: Any, used: int, names: list[str], caught: list[str], noise_cov: Any) -> Outcome:
+def _outcome(log: ModelledLog, result: Any, used: int, names: list[str], caught: list[str], noise_cov: Any) -> Outcome:
     def reworded(message: str) -> str:
-        return translated(feed.chain.located(message))
+        return translated(log.line_map.located(message))
 
     changes = {
-        "dropped": feed.chain.dropped(result.dropped, used),
-        "warnings": feed.warnings + [reworded(message) for message in dict.fromkeys(caught + result.warnings)],
+        "dropped": log.line_map.dropped(result.dropped, used),
+        "warnings": log.warnings + [reworded(message) for message in dict.fromkeys(caught + result.warnings)],
     }
     if checks := getattr(result, "diagnostics", None):
         changes["diagnostics"] = {name: replace(c, message=reworded(c.message)) for name, c in checks.items()}
     file = {
-        "path": str(feed.table.path),
-        "rows": feed.rows,
-        "counted_in": f"{feed.table.row_word}s",
-        "first": feed.lines[0],
-        "last": feed.lines[1],
-        "step": feed.clock.step,
-        "time_faults": {name: fault.count for name, fault in feed.clock.faults.items()} if feed.timed else None,
+        "path": str(log.table.path),
+        "rows": log.rows,
+        "counted_in": f"{log.table.row_word}s",
+        "first": log.lines[0],
+        "last": log.lines[1],
+        "step": log.clock.step,
+        "time_faults": {name: fault.count for name, fault in log.clock.faults.items()} if log.timed else None,
     }
-    return Outcome(replace(result, **changes), names, feed.sensors, file, noise_cov)
+    return Outcome(replace(result, **changes), names, log.sensors, file, noise_cov)
 
 
-def _streamed(first: Chunk, rest: Iterator[Chunk], feed: Feed, show: Show, options: dict[str, Any]) -> kdd.Estimate:
+def _streamed(
+    first: Chunk, rest: Iterator[Chunk], log: ModelledLog, show: Show, options: dict[str, Any]
+) -> kdd.Estimate:
     tuning = {key: options.pop(key) for key in _TUNING if key in options}
     chunk: Chunk | None = first
     accumulator = kdd.Accumulator(first.model, first.noise, **options)
     while chunk is not None:
-        with feed.located():
+        with log.located():
             accumulator.update(chunk.z, chunk.u, model=chunk.model, noise=chunk.noise)
         chunk = next(rest, None)
     show("Estimating", None)
-    with feed.located():
+    with log.located():
         return accumulator.estimate(**tuning)
 
 
-def identify_file(log: Path, spec: ModelFile, threads: int | None, show: Show = lambda task, share: None) -> Outcome:
+def identify_file(path: Path, spec: ModelFile, threads: int | None, show: Show = lambda task, share: None) -> Outcome:
     """Identify a log's process noise, a chunk at a time unless R is to be estimated from it first."""
     options: dict[str, Any] = _options(spec.estimate) | {"method": spec.method, "threads": threads}
-    with collected_warnings() as caught, _feed(log, spec) as feed:
-        sensor, noise_cov = feed.sensor, None
+    with collected_warnings() as caught, _opened(path, spec) as log:
+        sensor, noise_cov = log.sensor, None
         if not sensor.stated:
             raise InputError(
                 f"{spec.path} does not state the sensor noise. Give sigma under [columns], or cov under [noise]; "
                 "or estimate = true under [noise] to take it from the log."
             )
-        with closing(feed.chunks(threads, lambda share: show("Reading", share), sensor.estimated)) as chunks:
+        with closing(log.chunks(threads, lambda share: show("Reading", share), sensor.estimated)) as chunks:
             first = next(chunks)
-            names = feed.dynamics.names(feed.sensors, first.model)
+            names = log.dynamics.names(log.sensors, first.model)
             chosen = options["components"] = _components(spec.estimate, names)
             if first.last:
                 show("Estimating", None)
-                with feed.located():
+                with log.located():
                     noise = first.noise
                     if sensor.estimated:
                         noise = kdd.estimate_noise(first.model, first.z, first.u, diagonal=sensor.diagonal)
                         noise_cov = noise.cov
                     result = kdd.identify(first.model, first.z, noise, first.u, **options)
             else:
-                result = _streamed(first, chunks, feed, show, options)
+                result = _streamed(first, chunks, log, show, options)
     names = names if chosen is None else [names[i] for i in chosen]
-    return _outcome(feed, result, result.n_residues, names, caught, noise_cov)
+    return _outcome(log, result, result.n_residues, names, caught, noise_cov)
 
 
 def moments_of_file(
-    log: Path, spec: ModelFile, diagonal: bool, window: int | None, threads: int | None, show: Show
+    path: Path, spec: ModelFile, diagonal: bool, window: int | None, threads: int | None, show: Show
 ) -> Outcome:
-    with collected_warnings(), _feed(log, spec) as feed:
-        (rows,) = feed.chunks(threads, lambda share: show("Reading", share), whole=True)
+    with collected_warnings(), _opened(path, spec) as log:
+        (rows,) = log.chunks(threads, lambda share: show("Reading", share), whole=True)
         show("Estimating", None)
-        with feed.located():
+        with log.located():
             result = kdd.estimate_moments(
                 rows.model,
                 rows.z,
                 rows.noise,
                 rows.u,
-                diagonal=diagonal or feed.sensor.diagonal,
+                diagonal=diagonal or log.sensor.diagonal,
                 window=window,
                 threads=threads,
             )
-    return _outcome(feed, result, result.n_windows, feed.dynamics.names(feed.sensors, rows.model), [], result.noise_cov)
+    return _outcome(log, result, result.n_windows, log.dynamics.names(log.sensors, rows.model), [], result.noise_cov)

@@ -1,4 +1,5 @@
 """Logs and model files, as people save them.
 
-`formats.open_table` gives any file as a `Table`. `feed.Feed` joins it with a `ModelFile` into the library's arrays.
+`readers.formats.open_table` gives any file as a `Table`. A `ModelledLog` joins it with a `ModelFile` into
+the library's arrays.
 """

@@ -9,8 +9,8 @@ from typing import Any
 
 from .._messages import InputError
 from .names import decode, shown, suggestion
+from .readers.source import pieces
 from .section import Section, is_real
-from .source import pieces
 from .table import FileOptions
 
 METHODS = ("auto", "kdd", "paper", "smooth", "mixture")

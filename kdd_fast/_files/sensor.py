@@ -11,9 +11,9 @@ from .._model.noise.empirical import Empirical
 from .._model.noise.mixture import Gaussian, GaussianMixture
 from .._model.noise.resolve import Noise
 from .entries import Column, Matrix, Need
-from .formats import open_table
 from .model_file import ModelFile
 from .names import suggestion
+from .readers.formats import open_table
 from .section import Section, is_real
 from .table import Block, Floats, Table
 

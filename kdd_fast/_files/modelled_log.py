@@ -10,10 +10,10 @@ import numpy as np
 from .._messages import InputError
 from .._model.linear import LinearModel
 from .._model.noise.resolve import Noise
-from .chain import Chain
 from .clock import Clock
 from .dynamics import Dynamics
 from .entries import Matrix, stacked
+from .line_map import LineMap
 from .model_file import ModelFile
 from .section import is_real
 from .sensor import Sensor
@@ -31,7 +31,7 @@ class Chunk:
     last: bool
 
 
-class Feed:
+class ModelledLog:
     def __init__(self, spec: ModelFile, table: Table) -> None:
         self.spec, self.table, columns = spec, table, spec.columns
         self._z, self._time = (
@@ -47,7 +47,7 @@ class Feed:
         self.dynamics = Dynamics(spec, table, len(self._z), len(self._u))
         self.sensor = Sensor(spec, table, len(self._z))
         self.clock = Clock(spec.time, self.dynamics.follows_steps, lambda line: table.place(line, self._time[0]))
-        self.chain = Chain(table.row_word, spec.file.every)
+        self.line_map = LineMap(table.row_word, spec.file.every)
         self._needs = self.sensor.needs + self.dynamics.needs
         self._columns = list(dict.fromkeys([*self._z, *self._u.columns, *(need.column for need in self._needs)]))
         self._incomplete: dict[int, tuple[int, int]] = {}  # by column: a count, and the first line
@@ -74,7 +74,7 @@ class Feed:
         try:
             yield
         except ValueError as error:
-            raise InputError(self.chain.located(str(error), first_step)) from None
+            raise InputError(self.line_map.located(str(error), first_step)) from None
 
     def chunks(
         self, threads: int | None, progress: Callable[[float], None], whole: bool = False
@@ -131,8 +131,8 @@ class Feed:
             breaks = breaks + 1 + np.arange(len(breaks))
             block, z, dt = block[source], z[source], dt[source]
             z[breaks] = np.nan
-        first_step = self.chain.length
-        self.chain.extend(block.lines, breaks, gaps)
+        first_step = self.line_map.length
+        self.line_map.extend(block.lines, breaks, gaps)
         with self.located(first_step):
             u = self._u.at(block, dt)[..., 0] if len(self._u) else None
             return Chunk(self.dynamics.at(block, dt, self.clock.step or 1.0), z, self.sensor.at(block), u, last)

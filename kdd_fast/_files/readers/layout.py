@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from .._messages import InputError
+from ..._messages import InputError
+from ..table import FileOptions
 from .cells import MISSING, decimal_mark, is_number, maybe_thousands
 from .dates import is_date
-from .table import FileOptions
 
 DELIMITERS = (";", "\t", "|", ",", " ")  # the earlier wins a tie; a space stands for any run of blanks
 COMMENT = r"(?:#(?!N/?A\b|DIV/0|VALUE!|NUM!|REF!|NAME\?|NULL!)|%|//|```)"  # a spreadsheet's errors are cells

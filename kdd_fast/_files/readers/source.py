@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from .._messages import InputError
+from ..._messages import InputError
 
 BLOCK_BYTES = 2**21
 _LONGEST_LINE = 2**26

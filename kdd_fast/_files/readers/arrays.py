@@ -7,8 +7,8 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from .._messages import InputError
-from .table import Block, Floats, Table, whole_times
+from ..._messages import InputError
+from ..table import Block, Floats, Table, whole_times
 
 _ROWS = 2**17
 _WIDEST = 4096  # elements in one step of an array

@@ -7,10 +7,10 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from .._messages import InputError
+from ..._messages import InputError
+from ..table import FileOptions, Table
 from .arrays import matlab_table, numpy_table
 from .source import unpacked, unpacking
-from .table import FileOptions, Table
 
 _SPREADSHEET = "is a spreadsheet. Save the sheet as CSV."
 _REFUSED = {

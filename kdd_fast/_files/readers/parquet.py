@@ -9,10 +9,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
-from .._messages import InputError
+from ..._messages import InputError
+from ..table import Block, FileOptions, Floats, Table, whole_times
 from .cells import MISSING, BadCell, as_numpy, exact_numbers, floats_of, is_number, numbers, trimmed, with_nan
 from .dates import Dates, seconds_of
-from .table import Block, FileOptions, Floats, Table, whole_times
 
 _ROWS = 2**17
 

@@ -14,7 +14,7 @@ from .table import Ints
 _STEPS = re.compile(r"\bat step ((?:\d+(?:,\d{3})*(?:; (?=\d))?)+)")
 
 
-class Chain:
+class LineMap:
     def __init__(self, row_word: str, stride: int) -> None:
         self._row_word, self._stride = row_word, stride
         self.length = 0  # in steps, breaks included

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from .names import decode, shown
-from .table import Floats
+from ..names import decode, shown
+from ..table import Floats
 
 MISSING = ("", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "#na", "<na>", "nat", "null", "none", "missing", ".")
 _MINUS = "\u2212"

@@ -18,7 +18,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from .._messages import InputError
+from ..._messages import InputError
+from ..names import decode, readings, shown
+from ..table import Block, FileOptions, Ints, Table, whole_times
 from .cells import (
     MISSING,
     BadCell,
@@ -33,9 +35,7 @@ from .cells import (
 )
 from .dates import Dates, is_date, seconds_of
 from .layout import COMMENT, find_layout, is_unit, is_value, join_dates, split, uncommented
-from .names import decode, readings, shown
 from .source import line_blocks
-from .table import Block, FileOptions, Ints, Table, whole_times
 
 _HEAD_LINES = 2000
 _MOST_THREADS = 4

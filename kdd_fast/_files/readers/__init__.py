@@ -1,0 +1,1 @@
+"""One reader for each format. `formats.open_table` chooses among them."""
