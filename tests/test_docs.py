@@ -1,29 +1,42 @@
-"""The `python` blocks of the README and the manual, run page by page in one namespace and an empty folder."""
+"""The README and the manual run, page by page in an empty folder, and print what they show."""
 
-import re
-import textwrap
 from pathlib import Path
 
+import manual
 import matplotlib
 import pytest
 from matplotlib import pyplot
 
 ROOT = Path(__file__).parents[1]
-BLOCK = re.compile(r"^ *```python *\n(.*?)^ *``` *$", re.MULTILINE | re.DOTALL)
-PAGES = [
-    page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if "```python" in page.read_text("utf-8")
-]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run(page, tmp_path, monkeypatch):
+def test_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     matplotlib.use("agg")
     monkeypatch.setattr(pyplot, "show", lambda: None)
-    text, namespace = page.read_text("utf-8"), {"__name__": "__main__"}
-    blocks = list(BLOCK.finditer(text))
-    assert len(blocks) == text.count("```python"), "a block is not closed"
-    for block in blocks:
-        above = "\n" * text.count("\n", 0, block.start(1))  # so that a traceback gives the page's line
-        exec(compile(above + textwrap.dedent(block[1]), str(page), "exec"), namespace)
+    outputs = list(manual.outputs(page))
     pyplot.close("all")
+    wrong = [
+        f"{page.name}:{line} shows\n{shown}\nbut the example prints\n{printed}"
+        for line, shown, printed in outputs
+        if not manual.agree(shown, printed)
+    ]
+    if wrong:
+        pytest.fail("\n".join(wrong), pytrace=False)
+
+
+@pytest.mark.parametrize(
+    ("shown", "same"),
+    [
+        ("R is 2.73 times\nthat: [1.5e-03 12]", True),
+        ("R is 2.74 ... [1.4e-03 12]", True),
+        ("R is 2.75 times that: [1.5e-03 12]", False),
+        ("R is 2.73 times that: [1.5e-03 13]", False),
+        ("Q is 2.73 ...", False),
+        ("R is 2.73 times", False),
+    ],
+)
+def test_the_comparison(shown, same):
+    assert manual.agree(shown, "R is 2.73 times that: [ 1.5e-03  12]\n") == same
