@@ -4,9 +4,10 @@ import numpy as np
 
 from kdd_fast._model.examples import scalar
 
-from .cases import FIRST_SEED
+from .cases import FIRST_SEED, identify
 from .common import Quiet, sizes, unit
-from .measures import against_paper, error
+from .measures import against_paper, error, error_by_cdf
+from .published_shapes import PUBLISHED
 from .shapes import SHAPES
 
 SEEDS = range(FIRST_SEED, FIRST_SEED + sizes(5, small=1)[0])
@@ -19,6 +20,17 @@ class Shapes(Quiet):
     @unit("error")
     def track_error(self, shape: str, steps: int) -> float:
         return float(np.median([error(scalar(steps, seed, SHAPES[shape]), "auto") for seed in SEEDS]))
+
+
+class PublishedShapes(Quiet):
+    param_names = ("shape", "steps")
+    params = (list(PUBLISHED), sizes(10**4, 10**6))
+
+    @unit("error")
+    def track_error(self, shape: str, steps: int) -> float:
+        truth = PUBLISHED[shape]
+        measure = error_by_cdf(truth)
+        return float(np.median([measure(identify(scalar(steps, seed, truth), "auto").density) for seed in SEEDS]))
 
 
 class AgainstPaper(Quiet):
