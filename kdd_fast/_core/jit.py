@@ -1,14 +1,13 @@
 """The decorators that every kernel is compiled with."""
 
-import zlib
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
+
+from .cache import checksum, make_safe_to_share
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -29,32 +28,16 @@ def frozen(array: Any, dtype: Any = np.float64) -> NDArray[Any]:
     return view
 
 
-@cache
-def _checksum(path: str) -> int:
-    try:
-        return zlib.crc32(Path(path).read_bytes())
-    except OSError:
-        return 0
-
-
-def _sources(function: Any, found: set[str]) -> set[str]:
-    """Collect the files of the compiled functions that this function's module can reach."""
-    found.add(function.__code__.co_filename)
-    for value in list(function.__globals__.values()):
-        callee = getattr(value, "py_func", None) or getattr(value, "_defn", None)  # a helper or an intrinsic
-        if callee is not None and callee.__code__.co_filename not in found:
-            _sources(callee, found)
-    return found
-
-
 def _cached(function: Function, **options: Any) -> Function:
-    # Numba watches only the caller's file. The callees' checksum in the cache's name covers the rest.
-    function.__qualname__ += f"_{sum(map(_checksum, _sources(function, {__file__}))):x}"
-    settings = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy", **options}
+    # Numba watches only the kernel's own file. The checksum in the cache's name covers what that imports.
+    function.__qualname__ += f"_{checksum(function.__code__.co_filename):x}"
+    settings = {"nogil": True, "fastmath": _FASTMATH, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     try:
-        return cast(Function, njit(cache=True, **settings)(function))
+        dispatcher = njit(cache=True, **settings)(function)
     except RuntimeError:  # no writable cache folder: compile in each process
         return cast(Function, njit(**settings)(function))
+    make_safe_to_share(dispatcher)
+    return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:
