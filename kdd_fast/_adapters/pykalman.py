@@ -28,7 +28,7 @@ def to_pykalman(
 ) -> Any:
     terms, inputs = KalmanTerms.of(estimate, model, noise, x0, P0), inputs_of(model, u)
     steps = max(len(array) for array in (inputs, model.F, model.G, model.H, terms.Q, terms.R) if array is not None)
-    G = arrays_of(np.empty((steps, 0)), inputs, model_arrays(model), terms.R)[3]
+    G = arrays_of(np.empty((steps, 0)), inputs, model_arrays(model), terms.R).G
     moves = min((len(array) for array in (G, inputs, terms.offset) if len(array) > 1), default=1)  # T or T - 1
     pushes = np.einsum("kab,kb->ka", finite("G", G[:moves]), finite("u", inputs[:moves, :, 0]))
     return KalmanFilter(

@@ -15,15 +15,14 @@ from .._estimators.methods import check_method
 from .._messages import InputError, announce
 from .._model.arrays import (
     BETWEEN_STEPS,
-    NAMES,
     Arrays,
+    ModelArrays,
     arrays_of,
     empty_arrays,
     inputs_of,
     measurements_of,
     model_arrays,
     require_model,
-    sliced,
 )
 from .._model.linear import LinearModel
 from .._model.noise.resolve import Noise, resolve
@@ -102,19 +101,17 @@ class Accumulator:
                 raise InputError("A chunk's noise may differ from the accumulator's in its covariances only.")
         matrices = model_arrays(own)
         if model is None:
-            matrices = [_rows_of(name, array, at, size) for name, array in zip(NAMES[2:], matrices, strict=False)]
+            matrices = ModelArrays(*[_rows_of(name, array, at, size) for name, array in matrices._asdict().items()])
         arrays = arrays_of(measurements, inputs_of(own, u), matrices, covs, at)
-        given = [
-            False,
-            u is not None and np.ndim(u) > (own.n_u > 1),
-            *(len(matrix) > 1 for matrix in model_arrays(own)),
-            False,
-        ]  # per step
-        short = [len(array) == size - 1 and per_step for array, per_step in zip(arrays, given, strict=True)]
+        per_step = [name for name, matrix in model_arrays(own)._asdict().items() if len(matrix) > 1]
+        axes_of_one_input = 0 if own.n_u == 1 else 1
+        if u is not None and np.ndim(u) > axes_of_one_input:
+            per_step.append("u")
+        short = [name for name in per_step if len(getattr(arrays, name)) == size - 1]
         with thread_pool.limit(self._threads):
-            if any(short):
+            if short:
                 stream = replace(
-                    stream.extended(sliced(arrays, 0, size - 1)).extended(_last_row(arrays, short)), open_ended=True
+                    stream.extended(arrays.sliced(0, size - 1)).extended(_last_row(arrays, short)), open_ended=True
                 )
             else:
                 stream = stream.extended(arrays)
@@ -202,6 +199,8 @@ def _rows_of(name: str, array: NDArray[Any], at: int, size: int) -> NDArray[Any]
     return array[at : at + size]
 
 
-def _last_row(arrays: Arrays, short: list[bool]) -> Arrays:
+def _last_row(arrays: Arrays, short: list[str]) -> Arrays:
     """Return a chunk's last row, with NaN for what leads on from it and was left out."""
-    return [np.full((1, *a.shape[1:]), np.nan) if missing else a[-1:] for a, missing in zip(arrays, short, strict=True)]
+    return Arrays(
+        *[np.full((1, *a.shape[1:]), np.nan) if name in short else a[-1:] for name, a in arrays.named().items()]
+    )

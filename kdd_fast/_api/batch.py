@@ -12,7 +12,15 @@ from .._core import threads as thread_pool
 from .._estimators.fit import Criterion, Options, Support
 from .._estimators.methods import check_method
 from .._messages import InputError, announce
-from .._model.arrays import arrays_of, empty_arrays, inputs_of, measurements_of, model_arrays, require_model
+from .._model.arrays import (
+    ModelArrays,
+    arrays_of,
+    empty_arrays,
+    inputs_of,
+    measurements_of,
+    model_arrays,
+    require_model,
+)
 from .._model.linear import LinearModel
 from .._model.noise.law import Law
 from .._model.noise.resolve import Noise, resolve
@@ -47,7 +55,7 @@ class Job:
 
     def _log(self, z: NDArray[Any], u: NDArray[Any], model: LinearModel) -> Log:
         rows = max(len(z), 2)  # per-step arrays that all series share serve each with their first rows
-        matrices = [matrix[:rows] if self.shared_model else matrix for matrix in model_arrays(model)]
+        matrices = ModelArrays(*[matrix[:rows] if self.shared_model else matrix for matrix in model_arrays(model)])
         arrays = arrays_of(z, u[:rows] if self.shared_input else u, matrices, self.covs[:rows])
         return Log(arrays, self.law, self.components, self.plan.weighted)
 
@@ -56,8 +64,8 @@ class Job:
             return self.plan.run(
                 self._log(measurements_of(item.model, item.z), inputs_of(item.model, item.u), item.model)
             )
-        except ValueError as error:
-            return InputError(f"Series {item.place}: {error}")
+        except InputError as error:
+            return InputError(f"Series {item.place}: ", error.message)
 
     def _stacked(self, items: list[Item], stacker: Stacker) -> list[Estimate | None]:
         kinds: dict[object, Kind | None] = {}
@@ -162,7 +170,7 @@ def identify_many(
         raise InputError("The models must all have the same numbers of sensors and inputs.")
     law, covs = resolve(noise, models[0].n_z)
     empty = Log(empty_arrays(models[0], covs), law, components, True)
-    method = method or ("kdd" if empty.form.terms is None else "mixture")
+    method = method or ("kdd" if empty.form.loadings.count == 1 else "mixture")
     options = Options.checked(empty.ndim, bandwidth, eps, kernel, criterion, support)
     check_method(method, options, empty.ndim, empty.form)
     listed = _one_each(u, len(logs), models[0].n_u)

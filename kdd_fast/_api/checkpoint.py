@@ -10,7 +10,7 @@ from .._base.atomic import FilePath
 from .._base.grid import Grid, Lattice
 from .._estimators.fit import Options
 from .._messages import InputError
-from .._model.arrays import NAMES
+from .._model.arrays import Arrays
 from .._model.noise.law import Law
 from .._output.archive import damaged, read_archive, write_archive
 from .._summary.frame import Frame
@@ -48,7 +48,7 @@ def save(stream: Stream, path: FilePath) -> None:
         arrays["given.shape"] = np.asarray(plan.grid)
     if stream.head is not None:
         for prefix, rows in (("head", stream.head), ("held", joined(stream.held))):
-            arrays |= {f"{prefix}.{name}": array for name, array in zip(NAMES, rows, strict=True)}
+            arrays |= {f"{prefix}.{name}": array for name, array in rows.named().items()}
     if summary is not None:
         header["summary"] = {
             "levels": sorted(summary.strata),
@@ -95,7 +95,7 @@ def _restore(header: dict[str, Any], arrays: dict[str, NDArray[Any]], law: Law, 
     stream = Stream(settings, partings=tuple(header["partings"]), **{name: header[name] for name in _COUNTERS})
     if "head.z" not in arrays:
         return stream
-    stream = replace(stream, head=take("head", NAMES), held=[take("held", NAMES)])
+    stream = replace(stream, head=Arrays(*take("head", Arrays._fields)), held=[Arrays(*take("held", Arrays._fields))])
     if "summary" not in header:
         return stream
     saved = header["summary"]

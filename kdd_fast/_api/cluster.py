@@ -9,7 +9,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._core import threads as thread_pool
 from .._messages import InputError
-from .._model.arrays import Arrays, arrays_of, check_lengths, empty_arrays, inputs_of, measurements_of, model_arrays
+from .._model.arrays import (
+    Arrays,
+    ModelArrays,
+    arrays_of,
+    check_lengths,
+    empty_arrays,
+    inputs_of,
+    measurements_of,
+    model_arrays,
+)
 from .._model.linear import LinearModel
 from .._model.noise.resolve import Noise, resolve
 from .._summary.summary import Summary
@@ -27,13 +36,14 @@ class _Part:
     settings: Settings
     start: int
     stop: int
-    rest: Arrays  # the model and the covariances, for these rows
+    matrices: ModelArrays  # for these rows
+    covs: NDArray[Any]
 
     def __call__(self, z: NDArray[Any], u: NDArray[Any], seed: Summary | None) -> Stream:
         u = u.reshape(len(u), -1, 1) if u.size else np.empty((1, 0, 1))
-        arrays = arrays_of(np.asarray(z).reshape(len(z), -1, 1), u, self.rest[:-1], self.rest[-1], self.start)
+        arrays = arrays_of(np.asarray(z).reshape(len(z), -1, 1), u, self.matrices, self.covs, self.start)
         # What leads on from the log's last row may be left out. It enters no residue.
-        arrays = [np.concatenate([a, a[-1:]]) if 1 < len(a) < len(z) else a for a in arrays]
+        arrays = Arrays(*[np.concatenate([a, a[-1:]]) if 1 < len(a) < len(z) else a for a in arrays])
         with thread_pool.limit(1):
             return Stream(self.settings, self.start, self.start, seed).extended(arrays)
 
@@ -64,7 +74,7 @@ def identify_array(
     lazy = isinstance(u, dask.array.Array)
     inputs = inputs_of(model, np.broadcast_to(np.zeros((), u.dtype), u.shape) if lazy else u)
     law, covs = resolve(noise, model.n_z)
-    check_lengths([inputs, *model_arrays(model), covs], len(z))
+    check_lengths(empty_arrays(model, covs)._replace(u=inputs), len(z))
     settings = Settings.of(empty_arrays(model, covs), law, components, plan)
     bounds = [0]
     for stop in np.cumsum(z.chunks[0]).tolist():  # small chunks are taken together
@@ -75,11 +85,13 @@ def identify_array(
     parts: list[Any] = []
     seed = None
     for start, stop in pairwise(bounds):
-        own_u, *rest = (
+        own_u, *matrices, own_covs = (
             a if len(a) == 1 else a[start:stop] for a in (u if lazy else inputs, *model_arrays(model), covs)
         )
         parts.append(
-            dask.delayed(_Part(settings, start, stop, rest), pure=False, traverse=False)(z[start:stop], own_u, seed)
+            dask.delayed(_Part(settings, start, stop, ModelArrays(*matrices), own_covs), pure=False, traverse=False)(
+                z[start:stop], own_u, seed
+            )
         )
         seed = dask.delayed(_seed)(parts[0]) if seed is None else seed
     while len(parts) > 1:

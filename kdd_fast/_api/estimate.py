@@ -58,7 +58,7 @@ class Estimate(Result):
     def _data(self, purpose: str, scalar: bool = False) -> FittedData:
         if self._fitted is None:
             raise InputError(f"{purpose} needs the log's summary, which a loaded result does not hold. Identify again.")
-        if purpose != "intervals" and self._fitted.mdm.terms is not None:
+        if purpose != "intervals" and self._fitted.mdm.loadings.count > 1:
             raise InputError(
                 f"{purpose} needs residues that hold one value of w. With so few sensors, they hold several."
             )

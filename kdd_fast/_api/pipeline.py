@@ -7,7 +7,8 @@ from .._core.rows import MISSING, NO_INPUT, UNDETERMINED, USED
 from .._estimators.fit import Fit, Options
 from .._estimators.likelihood.mixture_residues import Sample
 from .._estimators.methods import check_method, fit_density
-from .._messages import InputError
+from .._messages import InputError, Message, Option
+from .._residues.loadings import SeveralValues
 from .._residues.log import Log
 from .._summary.binned import Binned
 from .._summary.frame import MAX_GRID_DIMENSIONS, Frame, choose_frame
@@ -23,6 +24,7 @@ from .estimate import Estimate
 
 GridChoice = Grid | int | tuple[int, ...] | None
 
+_PICK_MARGINAL = Message("Pick a marginal with ", Option("components"), ".")
 _CAUSES = {"missing_measurement": MISSING, "too_few_sensors": UNDETERMINED, "missing_input": NO_INPUT}
 
 
@@ -64,21 +66,19 @@ def _fit_on_grid(summary: Summary, method: str, options: Options) -> tuple[Binne
     if data.sizes.sum() < min(MIN_RESIDUES, data.total) / 2:
         raise InputError(
             f"Only {int(data.sizes.sum())} of {data.total:,} residues lie on the grid. They are around "
-            f"{summary.frame.grid.to_points(summary.frame.centre).tolist()}: move the grid there, or leave it "
-            "automatic."
+            f"{summary.frame.grid.to_points(summary.frame.centre).tolist()}.",
+            remedy="Move the grid there, or leave it automatic.",
         )
     mdm = Mdm.of(summary, data)
     data = without_grain(data)
-    if data.terms is not None:
+    if isinstance(data.loadings, SeveralValues):
         data = replace(data, dependence=data.dependence * round(mdm.dependence, 1))
     return data, mdm, fit_density(method, data, mdm, replace(options, refine=summary.frame.automatic))
 
 
 def _fit_without_grid(summary: Summary, method: str, options: Options) -> tuple[Sample, Mdm, Fit]:
     if not summary.law.has_variance:
-        raise InputError(
-            "Above 3 dimensions the sensor noise needs a finite variance. Pick a marginal with components=."
-        )
+        raise InputError("Above 3 dimensions the sensor noise needs a finite variance.", remedy=_PICK_MARGINAL)
     mdm = Mdm.of(summary, None)
     sample = Sample.of(summary, mdm)
     return sample, mdm, fit_density(method, sample, mdm, options)
@@ -87,7 +87,7 @@ def _fit_without_grid(summary: Summary, method: str, options: Options) -> tuple[
 def estimate(summary: Summary, method: str, options: Options) -> Estimate:
     gridded = summary.frame.grid.ndim <= MAX_GRID_DIMENSIONS
     data, mdm, fit = (_fit_on_grid if gridded else _fit_without_grid)(summary, method, options)
-    if mdm.terms is not None:
+    if isinstance(mdm.loadings, SeveralValues):
         fit.parameters["window"] = summary.window
     if isinstance(data, Sample):
         fits = check_fit(data.misfit(fit.density), min(len(data.values), data.CHECKED) / 2)

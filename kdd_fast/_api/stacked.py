@@ -50,7 +50,10 @@ class Kind:
         self.edges, self.statuses = task_edges(0, 0, n, n), np.array([n, 0, 0, 0])
         self.noise_key = noise_key, 0 if log.constant_noise else n  # kinds with one key share noise sums
         whole = Log(
-            [np.zeros((n + 1, 1, 1)), np.zeros((1, *log.arrays[1].shape[1:])), *log.arrays[2:]], log.law, None, True
+            log.arrays._replace(z=np.zeros((n + 1, 1, 1)), u=np.zeros((1, *log.arrays.u.shape[1:]))),
+            log.law,
+            None,
+            True,
         )
         found = whole.residues(self.recipe, self.pilot[:1] if log.constant_noise else self.pilot)
         self.taps, self.extremes = found.taps[0], np.array([found.covs.min(), found.covs.max()])
@@ -122,7 +125,7 @@ class Stacker:
 
     def _template(self, first: _Framed) -> _Template:
         series = first.series
-        log = Log([series.z, series.u, *series.kind.log.arrays[2:]], series.kind.log.law, None, True)
+        log = Log(series.kind.log.arrays._replace(z=series.z, u=series.u), series.kind.log.law, None, True)
         summary = self.plan.empty(log, replace(first.frame, automatic=False))
         scan(summary, log)
         summary.outliers = Outliers.empty(1)
@@ -190,7 +193,7 @@ def _fit(template: _Template, group: list[_Framed]) -> None:
         if smooth[i] and (beyond := _off_grid(item, n - int(count))) is not None:
             steps, off_grid = common.steps if len(common.steps) > 1 else [n], (beyond, np.ones(len(beyond), np.int64))
             datas[i] = Binned(
-                item.frame.grid, counts[i], common.transfer, common.law, common.noise, steps, off_grid, None
+                item.frame.grid, counts[i], common.transfer, common.law, common.noise, steps, off_grid, common.loadings
             )
             vars(datas[i]).update(pooled=pooled[i], sizes=sizes[i])
     if not (kept := list(datas)):

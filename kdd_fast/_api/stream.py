@@ -9,9 +9,10 @@ from .._core.rows import MISSING
 from .._core.tally import WHITE_LAGS
 from .._estimators.methods import check_method
 from .._messages import InputError
-from .._model.arrays import Arrays, sliced
+from .._model.arrays import Arrays
 from .._model.noise.law import Law
 from .._residues.faults import TooLittleDataError
+from .._residues.loadings import OneValue
 from .._residues.log import Log
 from .._residues.window import MAX_WINDOW
 from .._summary.merge import copied, merged
@@ -27,15 +28,13 @@ _MOST_HELD = 2**22
 
 def joined(pieces: list[Arrays]) -> Arrays:
     """Return a copy of these stretches, one after the other. A matrix that they share stays constant."""
-    out = [np.concatenate([piece[0] for piece in pieces])]
+    out = [np.concatenate([piece.z for piece in pieces])]
     for i, first in enumerate(pieces[0][1:], 1):
         if all(len(piece[i]) == 1 and np.array_equal(piece[i], first) for piece in pieces):
             out.append(np.array(first))
         else:
-            out.append(
-                np.concatenate([np.broadcast_to(piece[i], (len(piece[0]), *first.shape[1:])) for piece in pieces])
-            )
-    return out
+            out.append(np.concatenate([np.broadcast_to(piece[i], (piece.steps, *first.shape[1:])) for piece in pieces]))
+    return Arrays(*out)
 
 
 @dataclass(frozen=True)
@@ -50,9 +49,9 @@ class Settings:
     def of(cls, empty: Arrays, law: Law, components: ArrayLike | None, plan: Plan) -> "Settings":
         log = Log(empty, law, components, plan.weighted)
         check_method(plan.method, plan.options, log.ndim, log.form)
-        longest = log.window if log.form.terms is None else MAX_WINDOW
+        longest = log.window if isinstance(log.form.loadings, OneValue) else MAX_WINDOW
         longest = longest if plan.window is None else log.with_window(plan.window).window
-        return cls(law, (empty[2].shape[1], log.n_z, empty[1].shape[1], log.n_w), log.components, plan, longest)
+        return cls(law, (empty.F.shape[1], log.n_z, empty.u.shape[1], log.n_w), log.components, plan, longest)
 
     def log(self, arrays: Arrays, first_step: int, window: int | None = None) -> Log:
         log = Log(arrays, self.law, self.components, self.plan.weighted)
@@ -95,7 +94,7 @@ class Stream:
         return self.wanted if self.summary is None else max(_BATCH_ROWS, self.summary.frame.grid.size)
 
     def extended(self, chunk: Arrays) -> "Stream":
-        size, stream = len(chunk[0]), self
+        size, stream = chunk.steps, self
         if size == 0:
             return self
         if self.open_ended:
@@ -104,13 +103,13 @@ class Stream:
                 "a row for each row of z, or call end_run() between separate runs."
             )
         if self.end - self.start < (longest := self.settings.longest):
-            head = joined([*([self.head] if self.head else []), sliced(chunk, 0, longest)])
-            stream = replace(self, head=sliced(head, 0, longest))
+            head = joined([*([self.head] if self.head else []), chunk.sliced(0, longest)])
+            stream = replace(self, head=head.sliced(0, longest))
         if size >= self._worth_counting:
             stream = stream._started(chunk, self.end)
             if stream.summary is not None:  # count the chunk in place, once its first rows have joined it on
                 context = self.settings.context
-                return stream._holding(sliced(chunk, 0, context))._flushed()._count(chunk, self.end, context)
+                return stream._holding(chunk.sliced(0, context))._flushed()._count(chunk, self.end, context)
         stream = stream._holding(chunk)
         if stream.summary is None and stream.held_rows >= stream.wanted:
             stream = stream._started(joined(stream.held), stream.end - stream.held_rows)
@@ -122,32 +121,32 @@ class Stream:
         """End the run, so that no residue spans it and the next."""
         if self.head is None or self.step == 0:
             return self
-        last = sliced(self.held[-1], len(self.held[-1][0]) - 1, None)
-        stream = replace(self, open_ended=False).extended([np.full(last[0].shape, np.nan, np.float32), *last[1:]])
+        last = self.held[-1].sliced(self.held[-1].steps - 1, None)
+        stream = replace(self, open_ended=False).extended(last._replace(z=np.full(last.z.shape, np.nan, np.float32)))
         return replace(stream, partings=(*self.partings, self.end))
 
     def _holding(self, chunk: Arrays) -> "Stream":
-        piece, size = joined([chunk]), len(chunk[0])
+        piece, size = joined([chunk]), chunk.steps
         pieces, wanted = [piece], self.settings.longest
         for old in reversed(self.held):
             if wanted > 0:
-                pieces.insert(0, sliced(old, max(len(old[0]) - wanted, 0), None))
-                wanted -= len(old[0])
+                pieces.insert(0, old.sliced(max(old.steps - wanted, 0), None))
+                wanted -= old.steps
         fresh = joined(pieces)  # a fault is reported now, by the call that brings it
-        self.settings.log(fresh, self.end - len(self.partings) + size - len(fresh[0])).require_sound()
+        self.settings.log(fresh, self.end - len(self.partings) + size - fresh.steps).require_sound()
         held = [*self.held, piece] if len(self.held) < _MOST_PIECES else [joined([*self.held, piece])]
         return replace(self, held=held, held_rows=self.held_rows + size, end=self.end + size)
 
-    def _started(self, pilot: Arrays, first: int, final: bool = False) -> "Stream":
+    def _started(self, rows: Arrays, first: int, final: bool = False) -> "Stream":
         if self.summary is not None:
             return self
         try:
-            log = self.settings.log(pilot, first - len(self.partings))
+            log = self.settings.log(rows, first - len(self.partings))
             return replace(self, summary=self.settings.plan.start(log, long=not final)[1])
         except TooLittleDataError:
             if final or self.held_rows >= _MOST_HELD:
                 raise
-            return replace(self, wanted=2 * max(self.held_rows, len(pilot[0]), self.wanted // 2))
+            return replace(self, wanted=2 * max(self.held_rows, rows.steps, self.wanted // 2))
 
     def _flushed(self) -> "Stream":
         """Count the held rows. The grid is chosen from them if it has not been."""
@@ -158,13 +157,13 @@ class Stream:
 
     def _count(self, rows: Arrays, first: int, counted: int) -> "Stream":
         assert self.summary is not None
-        summary, size = copied(self.summary), len(rows[0])
+        summary, size = copied(self.summary), rows.steps
         log = self.settings.log(rows, first - len(self.partings), summary.window)
-        if not log.form.matches(summary.form):
+        if not log.form.loadings.matches(summary.form.loadings):
             raise InputError("With fewer sensors than states, every chunk needs the same constant F, H and noise_gain.")
         scan(summary, log, first, max(counted - summary.window + 1, 0))
         kept = min(size, self.settings.context)
-        held = [joined([sliced(rows, size - kept, None)])]
+        held = [joined([rows.sliced(size - kept, None)])]
         return replace(self, summary=summary, held=held, held_rows=kept, counted=kept, end=first + size)
 
     def merged(self, other: "Stream") -> "Stream":
@@ -182,12 +181,12 @@ class Stream:
             log = self.settings.log(self.head, 0, theirs.window)
             stream = replace(stream, summary=self.settings.plan.empty(log, theirs.frame))
         assert stream.summary is not None
-        if stream.summary.window != theirs.window or not stream.summary.form.matches(theirs.form):
+        if stream.summary.window != theirs.window or not stream.summary.form.loadings.matches(theirs.form.loadings):
             raise InputError(
                 f"The accumulators cannot be merged: their residues differ, with windows of {stream.summary.window} "
                 f"and {theirs.window} rows. Give both the same model and window=."
             )
-        stream = stream.extended(sliced(other.head, 0, theirs.window - 1))._flushed()
+        stream = stream.extended(other.head.sliced(0, theirs.window - 1))._flushed()
         assert stream.summary is not None
         joint = replace(other, summary=merged(stream.summary, theirs, offset), end=other.end + offset)
         return replace(joint, settings=self.settings, start=self.start, head=stream.head, partings=partings)

@@ -71,10 +71,10 @@ def check_method(method: str, options: Options, d: int, form: Window) -> None:
         if getattr(options, name) is not None:
             _check_option(name, method)
     chosen, bounded = METHODS[method], options.support is not None
-    if form.terms is not None and (chosen.on_sums is None or bounded):
+    if form.loadings.count > 1 and (chosen.on_sums is None or bounded):
         raise InputError(
-            f"With fewer sensors than states, each residue holds {len(form.terms)} values of w, and only a Gaussian "
-            "mixture can be fitted to that.",
+            f"With fewer sensors than states, each residue holds {form.loadings.count} values of w, and only a "
+            "Gaussian mixture can be fitted to that.",
             remedy=["Use ", *_either(lambda other: other.on_sums), ", without ", Option("support"), "."],
         )
     most = MAX_GRID_DIMENSIONS if chosen.on_sample is None or bounded else MAX_DIMENSIONS

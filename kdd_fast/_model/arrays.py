@@ -1,6 +1,6 @@
 """A log's arrays, each as `(T or 1, rows, columns)`, with their shapes checked against each other."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -8,16 +8,48 @@ from numpy.typing import ArrayLike, NDArray
 from .._base.checks import numeric
 from .._core.jit import frozen
 from .._core.rows import Rows
-from .._messages import InputError
+from .._messages import At, InputError
 from .._types import Ints
 from .linear import LinearModel
 
-Arrays = list[NDArray[Any]]  # in the order of `Rows`; the covariances are (T or 1, components, n_z, n_z)
-
-NAMES = ("z", "u", "F", "G", "H", "noise_gain", "cov")
 BETWEEN_STEPS = ("u", "F", "G", "noise_gain")
 _CHUNK = 2**20  # residues per kernel call
 _COPY_BYTES = 2**24  # of inputs converted to C-ordered float64 at a time
+
+
+class ModelArrays(NamedTuple):
+    """A model's matrices. One that is absent has no columns."""
+
+    F: NDArray[Any]
+    G: NDArray[Any]
+    H: NDArray[Any]
+    noise_gain: NDArray[Any]
+
+
+class Arrays(NamedTuple):
+    """A stretch of a log, with its model and noise. What is constant has a first axis of length 1."""
+
+    z: NDArray[Any]  # (T, n_z, 1)
+    u: NDArray[Any]  # (T, n_u, 1)
+    F: NDArray[Any]
+    G: NDArray[Any]
+    H: NDArray[Any]
+    noise_gain: NDArray[Any]
+    cov: NDArray[Any]  # (T, terms, n_z, n_z) of the sensor noise
+
+    @property
+    def steps(self) -> int:
+        return len(self.z)
+
+    def named(self) -> dict[str, NDArray[Any]]:
+        return dict(zip(self._fields, self, strict=True))
+
+    def sliced(self, start: int, stop: int | None) -> "Arrays":
+        return Arrays(self.z[start:stop], *[a if len(a) == 1 else a[start:stop] for a in self[1:]])
+
+    def at(self, steps: Ints) -> "Arrays":
+        """Return a copy of these rows."""
+        return Arrays(*[a if len(a) == 1 else take(a, steps) for a in self])
 
 
 def columns(name: str, value: ArrayLike, width: int, owner: str) -> NDArray[Any]:
@@ -43,16 +75,15 @@ def inputs_of(model: LinearModel, u: ArrayLike | None) -> NDArray[Any]:
     return columns("u", array.reshape(1, -1) if constant else array, model.n_u, f"G has {model.n_u} column(s)")
 
 
-def model_arrays(model: LinearModel) -> Arrays:
-    """Return F, G, H and the noise gain. One that is absent has no columns."""
+def model_arrays(model: LinearModel) -> ModelArrays:
     absent = np.empty((1, model.n_x, 0))
     G, gain = (absent if matrix is None else matrix for matrix in (model.G, model.noise_gain))
-    return [model.F, G, model.H, gain]
+    return ModelArrays(model.F, G, model.H, gain)
 
 
 def check_lengths(arrays: Arrays, steps: int) -> None:
-    """Raise unless each of the arrays after z is constant or has the log's length."""
-    for name, array in zip(NAMES[1:], arrays, strict=True):
+    """Raise unless each array but z is constant or has the log's length."""
+    for name, array in zip(arrays._fields[1:], arrays[1:], strict=True):
         between = name in BETWEEN_STEPS
         if len(array) not in (1, steps, steps - between):
             allowed = f"{steps:,} or {steps - 1:,}" if between else f"{steps:,}"
@@ -62,19 +93,23 @@ def check_lengths(arrays: Arrays, steps: int) -> None:
             )
 
 
-def arrays_of(z: NDArray[Any], u: NDArray[Any], matrices: Arrays, covs: NDArray[Any], first_step: int = 0) -> Arrays:
+def arrays_of(
+    z: NDArray[Any], u: NDArray[Any], matrices: ModelArrays, covs: NDArray[Any], first_step: int = 0
+) -> Arrays:
     """Return a log's arrays, having checked their lengths against z's."""
-    arrays = [z, u, *matrices, covs]
-    check_lengths(arrays[1:], len(z))
-    for name, array in zip(NAMES, arrays, strict=True):
-        if len(array) > (name not in ("z", "u")) and array.size and np.isinf(array[-1]).any():  # may enter no residue
-            raise InputError(f"{name} is infinite at step {first_step + len(array) - 1:,}.")
+    arrays = Arrays(z, u, *matrices, covs)
+    check_lengths(arrays, len(z))
+    # The pass finds infinities as it goes, but a last row may enter no residue. Constant matrices are already checked.
+    for name, array in arrays.named().items():
+        unchecked = len(array) > 1 or name in ("z", "u")
+        if unchecked and array.size and np.isinf(array[-1]).any():
+            raise InputError(f"{name} is infinite ", At((first_step + len(array) - 1,)), ".")
     return arrays
 
 
 def empty_arrays(model: LinearModel, covs: NDArray[Any]) -> Arrays:
     """Return the arrays of a log without rows, which is enough to tell the form of its residues."""
-    return [np.empty((0, model.n_z, 1)), np.zeros((1, model.n_u, 1)), *model_arrays(model), covs]
+    return Arrays(np.empty((0, model.n_z, 1)), np.zeros((1, model.n_u, 1)), *model_arrays(model), covs)
 
 
 def require_model(model: LinearModel) -> LinearModel:
@@ -85,10 +120,6 @@ def require_model(model: LinearModel) -> LinearModel:
 
 def measurements_of(model: LinearModel, z: ArrayLike) -> NDArray[Any]:
     return columns("z", z, require_model(model).n_z, f"H has {model.n_z} row(s)")
-
-
-def sliced(arrays: Arrays, start: int, stop: int | None) -> Arrays:
-    return [arrays[0][start:stop], *(a if len(a) == 1 else a[start:stop] for a in arrays[1:])]
 
 
 def as_rows(arrays: Arrays, kind: type[Rows] = Rows) -> Rows:

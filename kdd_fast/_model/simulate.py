@@ -46,7 +46,8 @@ def simulate(
     w_law, w_covs = resolve(process_noise, model.n_w, "process_noise")
     v_law, v_covs = resolve(noise, model.n_z)
     x = np.zeros((steps, model.n_x))
-    _, inputs, F, G, H, gain, _ = arrays_of(x, inputs_of(model, u), model_arrays(model), v_covs)
+    F, G, H, gain = matrices = model_arrays(model)
+    inputs = arrays_of(x, inputs_of(model, u), matrices, v_covs).u
     if len(w_covs) not in (1, steps - 1, steps):
         raise InputError(f"process_noise is given for {len(w_covs):,} steps, but steps is {steps:,}.")
     w = w_law.draw(frozen(w_covs[: steps - 1]), steps - 1, generator)

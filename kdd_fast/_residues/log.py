@@ -10,16 +10,18 @@ from .._base.checks import axes_of, numeric, whole_number
 from .._core.jit import frozen
 from .._core.residues import emit
 from .._core.rows import FAULT, Recipe, Rows, ScalarRows
-from .._messages import InputError
-from .._model.arrays import Arrays, arrays_of, as_rows, columns, inputs_of, measurements_of, model_arrays, sliced, take
+from .._messages import At, InputError, Option
+from .._model.arrays import Arrays, arrays_of, as_rows, columns, inputs_of, measurements_of, model_arrays, take
 from .._model.linear import LinearModel, require_recoverable
 from .._model.noise.law import Law
 from .._model.noise.resolve import Noise, resolve
 from .._types import Floats, Ints
 from .faults import check_window
+from .loadings import OneValue
 from .scales import rank, typical_variances
 from .window import MAX_WINDOW, Window, shortest_window
 
+_RIDGE = 1e-8
 _STRETCH = 2**14  # residues that are held at a time in the search for a fault
 
 
@@ -39,6 +41,15 @@ class Residues:
         return Residues(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
 
 
+def _metric(typical: Floats, tall: bool, weighted: bool) -> Floats:
+    """Return `Recipe.metric` for the left inverse of H or of the gain, whose rows have these typical variances."""
+    if not tall:  # a square matrix has one inverse, so the weights only scale its rows
+        return typical
+    if weighted:  # by the noise itself, to which this adds a ridge
+        return _RIDGE * typical
+    return np.ones_like(typical)
+
+
 class Log:
     """Nothing of the log's length is copied.
 
@@ -50,7 +61,8 @@ class Log:
         self, arrays: Arrays, law: Law, components: ArrayLike | None, weighted: bool, form: Window | None = None
     ) -> None:
         self.arrays, self.law, self.weighted = arrays, law, weighted
-        self.z, u, F, _, H, gain, self.covs = arrays
+        self.z, self.covs = arrays.z, arrays.cov
+        u, F, H, gain = arrays.u, arrays.F, arrays.H, arrays.noise_gain
         self.n_z, n_x = H.shape[1:]
         self.n_w = gain.shape[2] or n_x
         require_recoverable(self.n_w, n_x)
@@ -65,13 +77,8 @@ class Log:
         self.n_residues = max(len(self.z) - self.window + 1, 0)
         self.first_step = 0  # of a longer log, for messages
         self._kind = ScalarRows if H.size == 1 and gain.size <= 1 and u.shape[1] <= 1 else Rows
-        # A square matrix has one inverse, so its weights only scale its rows. A tall one is weighted by the
-        # noise itself, to which these add a ridge, or not at all.
         self._metric = np.concatenate(
-            [
-                typical if not tall else 1e-8 * typical if weighted else np.ones_like(typical)
-                for typical, tall in ((sensors, self.n_z > n_x), (states, 0 < gain.shape[2] < n_x))
-            ]
+            [_metric(sensors, self.n_z > n_x, weighted), _metric(states, 0 < gain.shape[2] < n_x, weighted)]
         )
 
     @classmethod
@@ -104,8 +111,10 @@ class Log:
         """Return the same log with residues of this many rows, which may be more than the fewest."""
         if length == self.window:
             return self
-        if self.form.terms is None:
-            raise InputError(f"This model's residues span {self.window} rows; window= cannot change that.")
+        if isinstance(self.form.loadings, OneValue):
+            raise InputError(
+                f"This model's residues span {self.window} rows; ", Option("window"), " cannot change that."
+            )
         if not self.window <= whole_number("window", length) <= MAX_WINDOW:
             raise InputError(f"window must be from {self.window} to {MAX_WINDOW} rows for this model, not {length}.")
         log = Log(self.arrays, self.law, self.components, self.weighted, self.form.lengthened(length))
@@ -136,7 +145,7 @@ class Log:
 
     def rows(self, start: int, stop: int) -> Rows:
         """Return the rows behind residues `start` to `stop`."""
-        return as_rows(sliced(self.arrays, start, stop + self.window - 1), self._kind)
+        return as_rows(self.arrays.sliced(start, stop + self.window - 1), self._kind)
 
     def _windows(self, indices: Ints) -> Ints:
         return (indices[:, None] + np.arange(self.window)).ravel()
@@ -144,7 +153,7 @@ class Log:
     def residues(self, recipe: Recipe, indices: Ints) -> Residues:
         """Return the residues with these numbers."""
         steps, m, d = self._windows(indices), len(indices), self.ndim
-        rows = as_rows([a if len(a) == 1 else take(a, steps) for a in self.arrays], self._kind)
+        rows = as_rows(self.arrays.at(steps), self._kind)
         out = Residues(
             np.empty((m, d)), np.empty((m, d, d)), np.empty((m, self.window, d, self.n_z)), np.empty(m, np.uint8)
         )
@@ -174,6 +183,8 @@ class Log:
         """Raise the error that says why this residue cannot be computed."""
         check_window(self.arrays, index, self.window, self.first_step, None if len(self.form.taps) else self._metric)
         raise InputError(
-            f"The residue at step {self.first_step + index + 1:,} cannot be computed: the numbers overflow, or H or "
-            "noise_gain, weighted by the sensor noise, has nearly dependent columns."
+            "The residue ",
+            At((self.first_step + index + 1,)),
+            " cannot be computed: the numbers overflow, or H or "
+            "noise_gain, weighted by the sensor noise, has nearly dependent columns.",
         )

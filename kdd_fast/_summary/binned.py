@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from .._base.grid import Lattice
 from .._core import fft
 from .._model.noise.law import Law, Steps
+from .._residues.loadings import Loadings, SeveralValues
 from .._types import Complexes, Floats, Ints
 from .regrid import choose_extent, counts_in
 from .summary import Summary
@@ -25,7 +26,7 @@ class Binned:
     noise: list[Steps]  # per stratum, in cells
     steps: list[int]  # per stratum, on the grid or off it
     off_grid: tuple[Floats, Ints]  # the centres and counts of cells beyond it, without the glitches
-    terms: Floats | None  # see `Window`; in cells. With them, "w" here is the sum of its terms
+    loadings: Loadings  # in cells. With several values in a residue, "w" here is their sum
     dependence: float = 1.0  # residues that are worth one independent one
     blur: Floats | None = None  # the transform of what the counts are smoothed with; see `grain`
     grain: float = 1.0
@@ -58,8 +59,12 @@ class Binned:
             noise,
             [stratum.steps for stratum in strata],
             off_grid,
-            summary.form.terms_in(grid),
+            summary.form.loadings.in_cells(grid),
         )
+
+    @property
+    def terms(self) -> Floats | None:
+        return self.loadings.matrices if isinstance(self.loadings, SeveralValues) else None
 
     @property
     def total(self) -> int:
@@ -76,7 +81,7 @@ class Binned:
         axes = fft.frequencies(self.grid.shape)
         found = np.array([axis[index] for axis, index in zip(axes, seen.nonzero(), strict=True)]).T
         t = np.concatenate([found, np.diag([axis[1] for axis in axes])])
-        seen_by_w = t if self.terms is None else (t @ self.terms).reshape(-1, t.shape[1])
+        seen_by_w = self.loadings.frequencies_of_w(t)
         return np.pi / np.abs(seen_by_w @ self.grid.inverse).max(axis=0)
 
     @cached_property

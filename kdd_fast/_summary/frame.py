@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.grid import Grid, Lattice
 from .._core.survey import lattice_step, survey
-from .._messages import InputError
+from .._messages import InputError, Option
 from .._residues.log import Log
 from .._types import Floats
 from .parity import parity
@@ -129,7 +129,10 @@ def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, shear: boo
         noise, along = inverse @ noise @ inverse.T, values @ inverse.T
     ordered = np.sort(np.ascontiguousarray(along.T))
     if basis is not None and (ordered[:, -1] - ordered[:, 0] <= 1e-9 * np.ptp(values, axis=0)).any():
-        raise InputError("The residues' components are exact multiples of each other. Pick fewer with components=.")
+        raise InputError(
+            "The residues' components are exact multiples of each other.",
+            remedy=("Pick fewer with ", Option("components"), "."),
+        )
     fewest = sizing.usual if long or log.n_residues >= LONG_LOG else sizing.fewest
     axes = [axis_for(ordered[i], max(noise[i, i].item(), 0) ** 0.5, sizing, fewest) for i in range(d)]
     low, high, shape, centre, variances = (np.array(column) for column in zip(*axes, strict=True))

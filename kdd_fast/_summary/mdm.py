@@ -10,6 +10,7 @@ from .._base.grid import Lattice
 from .._base.linalg import symmetric_power
 from .._base.moments import moments_of_sum
 from .._core.moment_tests import KURTOSIS, SQUARED_MEMORY, mean_and_cov, moment_tests
+from .._residues.loadings import Loadings, SeveralValues
 from .._types import Floats
 from .binned import Binned
 from .summary import Summary
@@ -27,7 +28,7 @@ class Mdm:
     table: Floats  # see `moment_tests`
     left_out: int  # glitches
     has_variance: bool  # of the sensor noise
-    terms: Floats | None  # see `Window`; in cells
+    loadings: Loadings  # in cells
     shown: bool = False  # the counts show w, though its share of the variance may be small
 
     @classmethod
@@ -51,7 +52,7 @@ class Mdm:
             table,
             left_out,
             summary.law.has_variance,
-            summary.form.terms_in(frame.grid),
+            summary.form.loadings.in_cells(frame.grid),
         )
         # Variance says little where a few steps, or the sensors' tails, hold most of it.
         if data is not None and max(table[KURTOSIS].tolist()) > 4 and mdm.shares[0][0] < 0.5 and data.shows_width():
@@ -66,19 +67,13 @@ class Mdm:
     @property
     def cov(self) -> Floats:
         """The unbiased estimate of Q, in the user's units. It need not be positive definite."""
-        cov = self.grid.in_units(self.of_one_term(self.residue_cov - self.noise_cov))
+        cov = self.grid.in_units(self.loadings.cov_of_w(self.residue_cov - self.noise_cov))
         return cov if self.has_variance else np.nan * cov
 
     @property
     def dependence(self) -> float:
         """How many times the overlap of residues raises the variance of their mean square."""
         return 1 + 2 * max(self.table[SQUARED_MEMORY].tolist())
-
-    def of_one_term(self, cov: Floats) -> Floats:
-        """Return w's covariance, given that of the sum of its terms in a residue."""
-        if self.terms is None:
-            return cov
-        return np.linalg.solve(sum(np.kron(term, term) for term in self.terms), cov.ravel()).reshape(cov.shape)
 
     @cached_property
     def shares(self) -> tuple[Floats, Floats]:
@@ -118,15 +113,16 @@ def unexplained_memory(summary: Summary, mdm: Mdm, trust_r: bool) -> tuple[float
 
     It applies where a residue holds several values of w. Without `trust_r`, R may have any size.
     """
-    assert mdm.terms is not None
+    assert isinstance(mdm.loadings, SeveralValues)
+    loadings = mdm.loadings.matrices
     d, window, products = len(mdm.centre), summary.window, summary.moments.products.sum(axis=0)
-    mean, cov = mdm.centre - summary.frame.centre, mdm.of_one_term(mdm.positive_cov(mdm.grid))
+    mean, cov = mdm.centre - summary.frame.centre, mdm.loadings.cov_of_w(mdm.positive_cov(mdm.grid))
     observed = (
         np.diagonal(products[:window, :d, :d], axis1=1, axis2=2) / np.maximum(products[:window, d, d:], 1) - mean**2
     )
     process, sensors = np.zeros((2, window, d))
-    for lag in range(len(mdm.terms)):
-        process[lag] = np.einsum("jab,bc,jac->a", mdm.terms[lag:], cov, mdm.terms[: len(mdm.terms) - lag])
+    for lag in range(len(loadings)):
+        process[lag] = np.einsum("jab,bc,jac->a", loadings[lag:], cov, loadings[: len(loadings) - lag])
     for stratum in summary.strata.values():
         steps = stratum.noise(summary.law, np.ones(d))
         taps = steps.taps[0]

@@ -15,7 +15,7 @@ def parity(log: Log, indices: Ints) -> tuple[float, float]:
 
     It is taken from some of these residues' pairs of rows, and is NaN where nothing is left to compare.
     """
-    n_z, n_x = log.arrays[4].shape[1:]
+    n_z, n_x = log.arrays.H.shape[1:]
     spare = 2 * n_z - n_x - log.n_w
     if len(log.form.taps) or spare == 0 or not log.law.has_variance:
         return np.nan, np.nan

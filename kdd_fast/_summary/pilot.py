@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .._core.rows import USED
 from .._residues.faults import TooLittleDataError
+from .._residues.loadings import OneValue
 from .._residues.log import Log, Residues
 from .._residues.window import MAX_WINDOW
 from .._types import Floats, Ints
@@ -79,7 +80,7 @@ def sufficient_window(log: Log) -> Log:
         variance = np.maximum(pilot.values.clip(low, high).var(axis=0), 1e-300)
         return float((pilot.covs.mean(axis=0).diagonal() / variance).max())
 
-    if log.form.terms is None or log.n_residues < MIN_RESIDUES or noise_share(log) <= _DROWNED:
+    if isinstance(log.form.loadings, OneValue) or log.n_residues < MIN_RESIDUES or noise_share(log) <= _DROWNED:
         return log
     best, least = log, _FAINT
     for extra in (1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48):

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core import tally
 from .._core.rows import FAULT
-from .._messages import InputError
+from .._messages import InputError, Option
 from .._model.noise.law import Law
 from .._model.noise.mixture import MixtureLaw
 from .._residues.log import Log
@@ -72,7 +72,8 @@ class Summary:
         if needed > self.max_memory:
             raise InputError(
                 f"A grid of {cells:,} cells needs about {needed / 2**20:,.0f} MiB for {strata} noise level(s), beyond "
-                f"the memory limit of {self.max_memory / 2**20:,.0f} MiB. Use fewer cells, or raise max_memory."
+                f"the memory limit of {self.max_memory / 2**20:,.0f} MiB.",
+                remedy=("Use fewer cells with ", Option("grid"), ", or raise ", Option("max_memory"), "."),
             )
 
     @property

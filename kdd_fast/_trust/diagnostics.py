@@ -7,6 +7,7 @@ from math import isnan
 import numpy as np
 
 from .._core import moment_tests as stat
+from .._messages import At, Call, Message, Option
 from .._summary.binned import Binned
 from .._summary.mdm import Mdm, unexplained_memory
 from .._summary.summary import Summary
@@ -88,7 +89,7 @@ def _visible(summary: Summary, mdm: Mdm) -> Diagnostic:
 
 
 def _singular(mdm: Mdm) -> Diagnostic:
-    cov = mdm.grid.in_units(mdm.of_one_term(mdm.positive_cov(mdm.grid)))
+    cov = mdm.grid.in_units(mdm.loadings.cov_of_w(mdm.positive_cov(mdm.grid)))
     scale = np.sqrt(np.abs(np.diag(cov)))
     least = float(np.linalg.eigvalsh(cov / scale / scale[:, None])[0])
     figure = f"the least eigenvalue of its correlation matrix is {least:.2g}"
@@ -97,8 +98,10 @@ def _singular(mdm: Mdm) -> Diagnostic:
     return Diagnostic(
         False,
         least,
-        f"The process noise is nearly singular: {figure}. It probably has fewer sources than components. State them "
-        "with noise_gain=, or estimate fewer components=.",
+        Message(
+            f"The process noise is nearly singular: {figure}. It probably has fewer sources than components.",
+            remedy=("State them with ", Option("noise_gain"), ", or estimate fewer ", Option("components"), "."),
+        ),
     )
 
 
@@ -109,7 +112,7 @@ def _white(summary: Summary, mdm: Mdm) -> Diagnostic:
     figure = f"the residues' autocorrelation at lag {lag} is {echo:.3f}{where}"
     white = abs(echo) < 0.01 or abs(column[stat.ECHO_T]) < _limit(4 * len(mdm.centre), column[stat.SEGMENTS_USED] - 1)
     wrong = f"{figure}, where it should be zero"
-    if white and mdm.terms is not None:  # a long window hides short echoes, except from the model of its own lags
+    if white and mdm.loadings.count > 1:  # a long window hides short echoes, except from the model of its own lags
         miss, lag, pairs = unexplained_memory(summary, mdm, trust_r=np.abs(mdm.table[stat.SENSOR_T]).max() < 2)
         error = (max(mdm.table[stat.KURTOSIS].max() / 3, 1.0) * mdm.dependence / max(pairs, 1)) ** 0.5
         if abs(miss) > max(3 * error, 0.02):
@@ -156,15 +159,18 @@ def _sensor(summary: Summary, mdm: Mdm, white: bool) -> Diagnostic:
     return Diagnostic(
         False,
         ratio,
-        f"The stated R disagrees with the data{where}: the residues' lag-{lag} covariance is {ratio:.2f} times what it "
-        "predicts. "
-        + (
-            f"{verdict}, which makes the density too {'wide' if ratio > 1 else 'narrow'}. "
-            if white or ratio > 1
-            else ""
-        )
-        + "Coloured process noise has the same effect. Check the sensor's noise, or estimate it with "
-        "kdd.estimate_noise.",
+        Message(
+            f"The stated R disagrees with the data{where}: the residues' lag-{lag} covariance is {ratio:.2f} times "
+            "what it "
+            "predicts. "
+            + (
+                f"{verdict}, which makes the density too {'wide' if ratio > 1 else 'narrow'}. "
+                if white or ratio > 1
+                else ""
+            )
+            + "Coloured process noise has the same effect.",
+            remedy=("Check the sensor's noise, or estimate it with ", Call("kdd.estimate_noise"), "."),
+        ),
     )
 
 
@@ -240,8 +246,11 @@ def _cells(data: Binned) -> Diagnostic:
     return Diagnostic(
         False,
         share,
-        f"One cell of an axis holds {share:.0%} of the residues: the grid is too coarse for them, or the log is "
-        "quantised or stuck. Give a finer grid=, or state the quantisation as uniform sensor noise.",
+        Message(
+            f"One cell of an axis holds {share:.0%} of the residues: the grid is too coarse for them, or the log is "
+            "quantised or stuck.",
+            remedy=("Give a finer ", Option("grid"), ", or state the quantisation as uniform sensor noise."),
+        ),
     )
 
 
@@ -284,15 +293,17 @@ def _outliers(summary: Summary, mdm: Mdm) -> Diagnostic:
     far = summary.outliers
     if not far.count:
         return Diagnostic(True, 0, "No residue is far outside the range of the others.")
-    steps = ", ".join(f"{step:,}" for step in far.steps).replace(", ", "; ") + (
-        "; ..." if far.count > len(far.steps) else ""
-    )
+    more = "; ..." if far.count > len(far.steps) else ""
     return Diagnostic(
         False,
         far.count,
-        f"{far.count:,} residue(s) are outliers, far outside the range of the others, at step {steps}. They are "
-        f"{'left out of' if mdm.left_out else 'too many to be left out of'} the mean and covariance. If they come from "
-        "bad readings, mark those as missing (NaN).",
+        Message(
+            f"{far.count:,} residue(s) are outliers, far outside the range of the others, ",
+            At(far.steps),
+            f"{more}. They are "
+            f"{'left out of' if mdm.left_out else 'too many to be left out of'} the mean and covariance.",
+            remedy="If they come from bad readings, mark those as missing (NaN).",
+        ),
     )
 
 

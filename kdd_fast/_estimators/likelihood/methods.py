@@ -64,7 +64,7 @@ def mixture(data: Binned, mdm: Mdm, options: Options) -> Fit:
     terms = 1 if data.terms is None else len(data.terms)
     if (doubt := _doubt(stage, candidates) if terms >= _MANY_TERMS else 0.0) > _UNSURE:
         # The widths are then free to shrink to spikes. Hold them at what is plausible instead.
-        product, candidates = [], stage.mixtures(unseen + 0.2 * mdm.of_one_term(mdm.positive_cov(data.grid)))
+        product, candidates = [], stage.mixtures(unseen + 0.2 * mdm.loadings.cov_of_w(mdm.positive_cov(data.grid)))
     scores = np.array([candidate.score for candidate in candidates])
     sizes = np.array([float(c.model.size) for c in candidates if isinstance(c.model, GridMixture)])
     best, order = int(scores.argmax()), np.argsort(sizes, kind="stable")

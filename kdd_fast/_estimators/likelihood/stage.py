@@ -188,10 +188,16 @@ class Stage:
         transfer = data.transfer[(slice(None), *along)]
         counts = data.counts.sum(axis=tuple(i + 2 for i in others))
         noise = [replace(steps, taps=steps.taps[:, :, [axis]]) for steps in data.noise]
-        terms = None if data.terms is None else data.terms[:, [axis]][:, :, [axis]]
+        loadings = data.loadings.of_axis(axis)
         blur = None if data.blur is None else data.blur[along]
         line = replace(
-            data, grid=Lattice(0, size, size), counts=counts, transfer=transfer, noise=noise, terms=terms, blur=blur
+            data,
+            grid=Lattice(0, size, size),
+            counts=counts,
+            transfer=transfer,
+            noise=noise,
+            loadings=loadings,
+            blur=blur,
         )
         return self._of(line, np.array([[np.atleast_1d(self.view.scale)[axis] ** 2]]), self.bounds[[axis]])
 

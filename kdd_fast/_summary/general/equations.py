@@ -5,7 +5,7 @@ import numpy as np
 from ..._base.linalg import symmetric_power
 from ..._core.rows import USED
 from ..._core.window_sums import Guess, NormalEquations
-from ..._messages import InputError
+from ..._messages import InputError, Message, Option
 from ..._model.arrays import Arrays
 from ..._residues.scales import rank
 from ..._residues.window import unobservable
@@ -60,7 +60,7 @@ def positive(estimate: Floats, before: Floats) -> Floats:
 
 def first_guess(arrays: Arrays, n_w: int) -> tuple[Floats, Floats]:
     """Return a diagonal Q and R of the right units, from differences of the measurements."""
-    z, _, F, _, H, gain, _ = arrays
+    z, F, H, gain = arrays.z, arrays.F, arrays.H, arrays.noise_gain
     starts = np.linspace(0, len(z) - 1, 1024).astype(int)
     rows = np.asarray(z[np.minimum(starts[:, None] + np.arange(4), len(z) - 1), :, 0], float)
     with np.errstate(invalid="ignore"):
@@ -86,7 +86,7 @@ def unknowns(n_w: int, n_z: int, known: bool, diagonal: bool) -> np.ndarray:
 
 def shortest(arrays: Arrays, guess: Guess, window: int | None) -> Guess:
     """Return the guess with the shortest window that determines every unknown covariance."""
-    H, n_w = arrays[4], len(guess.Q)
+    H, n_w = arrays.H, len(guess.Q)
     n_x, lengths = H.shape[2], range(2, 2 * H.shape[2] + 3) if window is None else [window]
     for length in lengths:
         guess = guess._replace(length=length)
@@ -96,16 +96,17 @@ def shortest(arrays: Arrays, guess: Guess, window: int | None) -> Guess:
             return guess
     if window is not None:
         shortest(arrays, guess, None)
-        raise InputError(f"A window of {window} rows is too short for this model. Leave it automatic.")
+        raise InputError(f"A window of {window} rows is too short for this model.", remedy="Leave it automatic.")
     if sums.ranks.max() < n_x:
         raise unobservable(rank(np.nan_to_num(np.asarray(H[0], float))), int(sums.ranks.max()), n_x)
     names = [f"Q[{a}, {b}]" if a < n_w else f"R[{a - n_w}, {b - n_w}]" for a, b in guess.pairs[open_shares > 1e-6]]
-    remedies = ["add a sensor", "state a noise_gain with fewer columns"]
-    remedies += ["pass diagonal=True"] * bool(np.ptp(guess.pairs, axis=1).any()) + ["give the sensor noise"] * (
-        not guess.known
-    )
+    remedy = Message("To fix that, add a sensor, or state a ", Option("noise_gain"), " with fewer columns")
+    if np.ptp(guess.pairs, axis=1).any():
+        remedy = Message(remedy, ", or set ", Option("diagonal", True))
+    if not guess.known:
+        remedy = Message(remedy, ", or give the sensor noise")
     raise InputError(
         f"The noise covariances are not identifiable: there are {len(guess.pairs)} unknowns, and the data give only "
-        f"{len(guess.pairs) - round(open_shares.sum())} independent equations, which leaves {', '.join(names)} open. "
-        f"To fix that, {', or '.join(remedies)}."
+        f"{len(guess.pairs) - round(open_shares.sum())} independent equations, which leaves {', '.join(names)} open.",
+        remedy=(remedy, "."),
     )

@@ -5,8 +5,8 @@ import numpy as np
 from ..._core import threads as thread_pool
 from ..._core.rows import FAULT, USED
 from ..._core.window_sums import Guess, NormalEquations, window_sums, window_sums_parallel
-from ..._messages import InputError
-from ..._model.arrays import Arrays, as_rows, chunk_for, sliced
+from ..._messages import At, InputError
+from ..._model.arrays import Arrays, as_rows, chunk_for
 from ..._residues.faults import check_window
 
 BLOCKS = 32
@@ -16,7 +16,7 @@ FEWEST = 20
 
 def sums_over(arrays: Arrays, guess: Guess, most: int | None = None) -> NormalEquations:
     """Sum over blocks of consecutive windows; with `most`, over about so many at the start of each."""
-    windows, n_w, unknowns = max(len(arrays[0]) - guess.length + 1, 0), len(guess.Q), len(guess.pairs)
+    windows, n_w, unknowns = max(arrays.steps - guess.length + 1, 0), len(guess.Q), len(guess.pairs)
     bounds, chunk = np.arange(BLOCKS + 1) * windows // BLOCKS, chunk_for(arrays)
     shapes = (n_w, 1 + n_w), (unknowns, 1 + n_w, 1 + n_w), (unknowns, unknowns)
     parts = []
@@ -29,13 +29,13 @@ def sums_over(arrays: Arrays, guess: Guess, most: int | None = None) -> NormalEq
             np.zeros(BLOCKS, np.int64),
             *(np.zeros((BLOCKS, *shape)) for shape in shapes),
         )
-        rows, edges = as_rows(sliced(arrays, start, stop + guess.length - 1)), bounds.clip(start, stop) - start
+        rows, edges = as_rows(arrays.sliced(start, stop + guess.length - 1)), bounds.clip(start, stop) - start
         workers = thread_pool.available() if stop - start >= 2**15 else 1
         thread_pool.launch(window_sums, window_sums_parallel, workers, rows, guess, edges, sums)
         if (faults := sums.statuses[:, FAULT]).any():
             index = start + int(faults[faults > 0][0]) - 1
             check_window(arrays, index, guess.length, 0, None)
-            raise InputError(f"The window at step {index:,} cannot be computed: the numbers overflow.")
+            raise InputError("The window ", At((index,)), " cannot be computed: the numbers overflow.")
         parts.append(sums)
     statuses, ranks, mean_normal, squares, normal = (np.array(field) for field in zip(*parts, strict=True))
     total = NormalEquations(
@@ -45,7 +45,7 @@ def sums_over(arrays: Arrays, guess: Guess, most: int | None = None) -> NormalEq
         if most is not None:
             return sums_over(arrays, guess)
         raise InputError(
-            f"Too few steps: {len(arrays[0]):,} rows give {used} whole windows of {guess.length}, and at least "
+            f"Too few steps: {arrays.steps:,} rows give {used} whole windows of {guess.length}, and at least "
             f"{FEWEST} are needed."
         )
     return total
