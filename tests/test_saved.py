@@ -15,6 +15,7 @@ from scipy.io import loadmat
 
 import kdd_fast as kdd
 from kdd_fast._output.archive import read_archive, write_archive
+from kdd_fast._output.saved import VERSION
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -87,7 +88,7 @@ def test_version_1_still_loads(name, tmp_path):
 )
 def test_inconsistent_contents_are_refused(spoil, tmp_path):
     result("paper").save(path := tmp_path / "saved")
-    version, header, arrays = read_archive(path, "result", 1)
+    version, header, arrays = read_archive(path, "result", VERSION)
     spoil(header, arrays)
     write_archive(path, "result", version, header, arrays)
     with pytest.raises(ValueError, match="damaged"):

@@ -1,7 +1,7 @@
 """The result of an identification."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,7 @@ from .._estimators.parametric.family import FamilyFit, FamilyRanking, fit_family
 from .._messages import InputError, announce
 from .._model.linear import LinearModel
 from .._model.noise.resolve import Noise
-from .._result.result import ResidueFit, Result
+from .._result.result import LogDigest, Result
 from .._trust.fitted_data import FittedData
 from .._trust.intervals import Intervals
 from .._types import Floats
@@ -47,7 +47,7 @@ class Estimate(Result):
     """
 
     _fitted: FittedData | None = None
-    _saved_fits: list[ResidueFit] | None = None  # what a loaded result keeps of the fitted data
+    _kept: LogDigest = field(default_factory=LogDigest)  # stands in where there is no fitted data, as after `load`
 
     def __repr__(self) -> str:
         return (
@@ -108,16 +108,18 @@ class Estimate(Result):
             )
         return baselines.match_family(*moments, family, fixed)
 
-    def _residue_fits(self) -> list[ResidueFit] | None:
+    def _digest(self) -> LogDigest:
         if self._fitted is None:
-            return self._saved_fits
-        return [self._fitted.residue_fit(self.density, axis) for axis in range(self.density.ndim)]
+            return self._kept
+        return LogDigest(
+            residue_fits=[self._fitted.residue_fit(self.density, axis) for axis in range(self.density.ndim)]
+        )
 
     def save(self, path: "FilePath") -> None:
         """Write the result to exactly `path`, whole or not at all. `load` reads it back."""
         from .._output.saved import save
 
-        save(self, self._residue_fits(), path)
+        save(self, self._digest(), path)
 
     def export(self, path: "FilePath", *, names: "Names" = None) -> None:
         """Write the density for other programs: on a grid to .csv or .mat, or a mixture's parameters to .json.
@@ -139,7 +141,7 @@ class Estimate(Result):
         from .._output.report import report
 
         bootstrap = None if self._fitted is None else self.intervals
-        report(self, self._residue_fits(), bootstrap, path, names, title)
+        report(self, self._digest().residue_fits, bootstrap, path, names, title)
 
     def to_filterpy(self, model: LinearModel, noise: Noise, *, x0: ArrayLike, P0: ArrayLike) -> Any:
         """Return a FilterPy `KalmanFilter` with this process noise's mean and covariance, at the state `N(x0, P0)`.
@@ -177,6 +179,6 @@ def load(path: "FilePath") -> Estimate:
     """
     from .._output.saved import read
 
-    result, fits = read(path)
+    result, digest = read(path)
     announce(result.warnings)
-    return Estimate(**vars(result), _saved_fits=fits)
+    return Estimate(**vars(result), _kept=digest)

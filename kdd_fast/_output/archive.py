@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.atomic import FilePath, as_path, write_atomically
-from .._messages import InputError
+from .._messages import Call, InputError
 
 _FORMAT = "kdd_fast"
 _HEADER = "header.json"
 _LOADERS = {"result": "kdd.load", "accumulator": "kdd.Accumulator.load"}
+_UPGRADE = "Upgrade kdd-fast."
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, OSError, RuntimeError, TypeError, ValueError)
 
 
@@ -38,8 +39,8 @@ def write_archive(
                 np.save(member, array, allow_pickle=False)
 
 
-def damaged(path: FilePath, cause: object) -> ValueError:
-    return InputError(f"{path} is truncated or damaged ({cause}). Copy it or save it again.")
+def damaged(path: FilePath, cause: object) -> InputError:
+    return InputError(f"{path} is truncated or damaged ({cause}).", remedy="Copy it or save it again.")
 
 
 @contextmanager
@@ -64,14 +65,15 @@ def _check_label(path: FilePath, label: Any, kind: str, newest_version: int) -> 
         raise InputError(f"{path} is not a file that kdd_fast saved.")
     found, version = str(label.get("kind")), label.get("version")
     if found != kind:
-        remedy = f"Open it with {_LOADERS[found]}." if found in _LOADERS else "Upgrade kdd-fast."
-        raise InputError(f"{path} holds a saved {found}, where a saved {kind} is needed. {remedy}")
+        remedy = ("Open it with ", Call(_LOADERS[found]), ".") if found in _LOADERS else _UPGRADE
+        raise InputError(f"{path} holds a saved {found}, where a saved {kind} is needed.", remedy=remedy)
     if type(version) is not int or version < 1 or not isinstance(label.get("content"), dict):
         raise damaged(path, "its header is incomplete")
     if version > newest_version:
         raise InputError(
             f"{path} was saved in format version {version} by a newer kdd_fast; this one reads up to version "
-            f"{newest_version}. Upgrade kdd-fast."
+            f"{newest_version}.",
+            remedy=_UPGRADE,
         )
 
 

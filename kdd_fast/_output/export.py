@@ -3,7 +3,6 @@
 import csv
 import io
 import json
-import warnings
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from .._base.grid import Grid
 from .._density.base import Density
 from .._density.grid import GridDensity
 from .._density.mixture import MixtureDensity
-from .._messages import InputError, KddWarning
+from .._messages import InputError, Message, Option, announce
 from .._result.result import Result
 from .._types import Floats
 from .text import Names, axis_names, spreadsheet_safe, visible
@@ -24,7 +23,7 @@ _TOLERANCE = 1e-3  # of a tabulated mixture's total mass
 
 
 def _grid_for(mixture: MixtureDensity, basis: Floats) -> tuple[Grid, bool]:
-    """Return a grid on these axes that covers the mixture, and whether it resolves every component."""
+    """Return a grid on these axes that covers the mixture, and whether it resolves every term."""
     upright = mixture._mapped(np.linalg.inv(basis), np.zeros(mixture.ndim))
     lower, upper = np.transpose([upright.marginal(i).ppf([_LEFT_OUT, 1 - _LEFT_OUT]) for i in range(mixture.ndim)])
     narrowest = np.diagonal(np.linalg.inv(upright.covs), axis1=1, axis2=2).max(axis=0) ** -0.5
@@ -44,12 +43,8 @@ def _tabulated(density: Density) -> tuple[Grid, Floats]:
     rows = np.array_split(grid.points().reshape(-1, density.ndim), 16)
     values = np.concatenate([density.pdf(points) for points in rows]).reshape(grid.shape)
     if abs((mass := values.sum() * grid.cell_volume) - 1) > _TOLERANCE:
-        warnings.warn(
-            f"The mixture has a component too narrow for the exported grid, whose values integrate to {mass:.4f}. "
-            "Export to .json for its exact parameters.",
-            KddWarning,
-            stacklevel=5,
-        )
+        cause = f"The mixture has a term too narrow for the exported grid, whose values integrate to {mass:.4f}."
+        announce([Message(cause, remedy="Export to .json for its exact parameters.")], depth=4)
     return grid, values
 
 
@@ -64,8 +59,8 @@ def _description(estimate: Result) -> dict[str, Any]:
 def _csv(estimate: Result, names: list[str]) -> bytes:
     if len(names) not in _CELLS:
         raise InputError(
-            f"A .csv file holds a grid of up to 3 dimensions, and this density has {len(names)}. "
-            "Export its mixture to .json or .mat."
+            f"A .csv file holds a grid of up to 3 dimensions, and this density has {len(names)}.",
+            remedy="Export its mixture to .json or .mat.",
         )
     grid, values = _tabulated(estimate.density)
     text = io.StringIO()
@@ -98,8 +93,8 @@ def _mat(estimate: Result, names: list[str]) -> bytes:
 def _json(estimate: Result, names: list[str]) -> bytes:
     if not isinstance(estimate.density, MixtureDensity):
         raise InputError(
-            "A .json file holds a Gaussian mixture, and this density is a grid. Export it to .csv or .mat, or "
-            "identify with method 'mixture'."
+            "A .json file holds a Gaussian mixture, and this density is a grid.",
+            remedy=("Export it to .csv or .mat, or identify with ", Option("method", "mixture"), "."),
         )
     found = {"names": names, **_description(estimate), "warnings": estimate.warnings}
     return json.dumps(found, indent=1, allow_nan=False, default=lambda array: array.tolist()).encode() + b"\n"

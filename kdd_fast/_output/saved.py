@@ -1,6 +1,11 @@
-"""The format of a saved result. docs/results.md describes it; a change to it needs a new version."""
+"""The format of a saved result. docs/results.md describes it; a change to it needs a new version.
+
+Every field of `Result` and of `LogDigest` is saved under its name. A field that version 1 lacks needs a default, and
+a new type of value needs a line in `_RECORDS`.
+"""
 
 import math
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -13,18 +18,15 @@ from .._density.grid import GridDensity
 from .._density.mixture import MixtureDensity
 from .._estimators.fit import Tuning
 from .._messages import InputError
-from .._result.result import ResidueFit, Result
+from .._result.result import LogDigest, Result
 from .._trust.diagnostics import Diagnostic
 from .._types import Floats
 from .._version import __version__
 from .archive import damaged, read_archive, write_archive
 
-VERSION = 1
+VERSION = 2
 
-_FIELDS = (
-    *("density", "method", "parameters", "tuning", "mean", "cov", "n_residues", "dropped", "resolution", "grid"),
-    *("components", "diagnostics", "warnings"),
-)
+# By its tag in the file: a type, and the attributes that it is saved as and that its constructor takes by name.
 _RECORDS: dict[str, tuple[type, tuple[str, ...]]] = {
     "grid": (Grid, ("lower", "upper", "shape", "basis")),
     "mixture": (MixtureDensity, ("weights", "means", "covs")),
@@ -56,9 +58,9 @@ def _encode(value: Any, place: str, arrays: Arrays) -> Any:
         return parts(value)
     if isinstance(value, GridDensity):
         return {"$": "grid_density", **parts({"grid": value.grid, "masses": value._masses})}
-    for tag, (kind, fields) in _RECORDS.items():
+    for tag, (kind, names) in _RECORDS.items():
         if isinstance(value, kind):
-            return {"$": tag, **parts({field: getattr(value, field) for field in fields})}
+            return {"$": tag, **parts({name: getattr(value, name) for name in names})}
     raise InputError(f"The result's {place} cannot be saved: the format has no place for {value!r}.")
 
 
@@ -90,23 +92,32 @@ def _decode(value: Any, arrays: Arrays) -> Any:
             return _RECORDS[tag][0](**parts)
 
 
-def save(estimate: Result, fits: list[ResidueFit] | None, path: FilePath) -> None:
-    content = {field: getattr(estimate, field) for field in _FIELDS}
-    content |= {"residue_fits": fits, "written_by": __version__}
+def _contents(record: Any, kind: type) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in fields(kind)}
+
+
+def _rebuilt(kind: type, content: dict[str, Any], version: int) -> Any:
+    """Return a `kind` from its saved fields. Those that an older version lacks take their defaults."""
+    names = [field.name for field in fields(kind) if version == VERSION or field.name in content]
+    return kind(**{name: content[name] for name in names})
+
+
+def save(result: Result, digest: LogDigest, path: FilePath) -> None:
+    content = _contents(result, Result) | _contents(digest, LogDigest) | {"written_by": __version__}
     arrays: Arrays = {}
     header = {name: _encode(value, name, arrays) for name, value in content.items()}
     write_archive(path, "result", VERSION, header, arrays)
 
 
-def read(path: FilePath) -> tuple[Result, list[ResidueFit] | None]:
-    _, header, arrays = read_archive(path, "result", VERSION)
+def read(path: FilePath) -> tuple[Result, LogDigest]:
+    version, header, arrays = read_archive(path, "result", VERSION)
     try:
         content = _decode(header, arrays)
-        result, fits = Result(**{field: content[field] for field in _FIELDS}), content["residue_fits"]
+        result, digest = _rebuilt(Result, content, version), _rebuilt(LogDigest, content, version)
         if result.cov.shape != (result.density.ndim,) * 2 or result.mean.shape != (result.density.ndim,):
             raise InputError("its moments do not match its density")
     except KeyError as error:
         raise damaged(path, f"{error} is missing or unknown") from None
     except (AttributeError, TypeError, ValueError) as error:
         raise damaged(path, error) from None
-    return result, fits
+    return result, digest

@@ -29,3 +29,10 @@ class Result:
     grid: Grid | None
     diagnostics: dict[str, Diagnostic]
     warnings: list[str]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LogDigest:
+    """The little that a saved result keeps of its log, for each axis of w. None stands for what it lacks."""
+
+    residue_fits: list[ResidueFit] | None = None
