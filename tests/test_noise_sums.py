@@ -8,8 +8,8 @@ from scipy import integrate, stats
 
 import kdd_fast as kdd
 from kdd_fast._model.noise.law import Steps
-from kdd_fast._model.noise.marginals import ScipyMarginal
 from kdd_fast._model.noise.resolve import resolve
+from kdd_fast._model.noise.scipy_marginal import ScipyMarginal
 from kdd_fast._summary.binned import Binned, cell_box
 
 SHAPES = [(64,), (24, 16), (8, 12, 9)]

@@ -20,6 +20,14 @@ def root(cov: Floats) -> Floats:
     return scale[..., :, None] * symmetric_power(cov / safe[..., :, None] / safe[..., None, :], 0.5)
 
 
+def moment_map(cov: Floats, wanted: Floats) -> Floats:
+    """Return the A near the identity with `A cov A' = wanted`, for covariances that are near each other."""
+    scale = np.sqrt(np.diag(cov))
+    safe = np.where(scale > 0, scale, 1.0)
+    units = np.outer(safe, safe)
+    return safe[:, None] * (symmetric_power(wanted / units, 0.5) @ symmetric_power(cov / units, -0.5, 1e-12)) / safe
+
+
 def covariance_distance(estimate: Floats, target: Floats) -> float:
     """Return the affine-invariant distance between two covariances; zero only if they are equal."""
     # d = sqrt(sum_i ln^2 lambda_i), where |lambda estimate - target| = 0

@@ -146,3 +146,11 @@ class Density(ABC):
 
     @abstractmethod
     def _moment(self, order: int, about: float) -> float: ...
+
+
+def density_behind(distribution: Any) -> Density | None:
+    """Return the density that `to_scipy` made this distribution from, if it did and nothing has moved it since."""
+    if getattr(distribution, "args", None) or getattr(distribution, "kwds", None):
+        return None
+    density = getattr(getattr(distribution, "dist", distribution), "_density", None)
+    return density if isinstance(density, Density) else None

@@ -6,11 +6,12 @@ from ..._base.moments import moments_of_sum
 from ..._core import fft
 from ..._core.noise_sum import table_sum, table_sum_parallel
 from ..._types import Complexes, Floats
-from .law import Law, Steps, sum_on_grid
+from .law import Law, Steps, cf_signature, sum_on_grid
 from .marginals import Marginal
 
 _DIRECT_STEPS = 4  # up to this many distinct steps, the CFs are evaluated and not interpolated
 _TABLE_POINTS = 2**17
+_OLD_MOMENT_ERROR, _OLD_CF_ERROR = 1e-6, 2e-4
 
 
 class IndependentLaw(Law):
@@ -21,8 +22,24 @@ class IndependentLaw(Law):
         self.has_variance = all(marginal.has_variance for marginal in marginals)
 
     def signature(self) -> Floats:
-        shapes = np.array([m.cf(np.array([0.5, 1.5]) / (m.variance**0.5 or 1.0)) for m in self.marginals]).ravel()
-        return np.concatenate([self.mean, [m.variance for m in self.marginals], 2 + shapes.real, 2 + shapes.imag])
+        variances = [marginal.variance for marginal in self.marginals]
+        return np.concatenate([self.mean, variances, self._shapes([0.5, 1.5]), self._shapes([0.9, 2.7, 5.0])])
+
+    def _shapes(self, frequencies: list[float]) -> Floats:
+        """Return each sensor's CF at these frequencies, which are in units of 1 / deviation."""
+        return cf_signature(
+            np.concatenate([m.cf(np.array(frequencies) / (m.variance**0.5 or 1.0)) for m in self.marginals])
+        )
+
+    def matches_version_1(self, signature: Floats) -> bool:
+        # Its six numbers a sensor came from SciPy's own integrals and CDFs, so they agree less closely.
+        n = len(self.marginals)
+        if signature.shape != (6 * n,):
+            return False
+        own, variances = self.signature()[: 6 * n], np.array([marginal.variance for marginal in self.marginals])
+        cf_slack = np.repeat([_OLD_CF_ERROR if m.had_sound_cf() else np.inf for m in self.marginals], 2)
+        slack = np.concatenate([_OLD_MOMENT_ERROR * variances**0.5, _OLD_MOMENT_ERROR * variances, cf_slack, cf_slack])
+        return bool(((np.abs(own - signature) <= slack) | np.isinf(slack)).all())
 
     def transfer(self, steps: Steps, shape: tuple[int, ...]) -> Complexes:
         if len(steps.weights) <= _DIRECT_STEPS:

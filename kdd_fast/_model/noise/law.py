@@ -21,7 +21,7 @@ class Steps:
 
     weights: Floats  # (m,), summing to 1
     taps: Floats  # (m, L, d, n_z)
-    covs: Floats  # (m or 1, L or 1, components, n_z, n_z)
+    covs: Floats  # (m or 1, L or 1, terms, n_z, n_z)
 
 
 class Law(ABC):
@@ -45,15 +45,19 @@ class Law(ABC):
 
     @abstractmethod
     def draw(self, covs: Floats, size: int, rng: np.random.Generator) -> Floats:
-        """Return `(size, n_z)` draws of v, given `(size or 1, components, n_z, n_z)` covariances."""
+        """Return `(size, n_z)` draws of v, given `(size or 1, terms, n_z, n_z)` covariances."""
 
+    @abstractmethod
     def signature(self) -> Floats:
         """Return numbers that two laws share only if they are the same."""
-        return np.concatenate([self.mean, self.weights, self.spread.ravel()])
+
+    @abstractmethod
+    def matches_version_1(self, signature: Floats) -> bool:
+        """Say whether an accumulator file of version 1, whose signature tells less, may be of this law."""
 
     def matches(self, signature: Floats) -> bool:
-        own = self.signature()
-        return own.shape == signature.shape and np.allclose(own, signature, rtol=1e-9, atol=0)
+        """Say whether a signature, from another law or from a file of any version, is this law's."""
+        return same(self.signature(), signature) or self.matches_version_1(signature)
 
     def covariances(self, steps: Steps) -> Floats:
         """Return the covariance of each step's noise, `(m, d, d)`."""
@@ -69,6 +73,15 @@ class Law(ABC):
             for j in range(steps.taps.shape[1])
         ]
         return steps.weights @ moments_of_sum(parts)
+
+
+def same(ours: Floats, theirs: Floats) -> bool:
+    return ours.shape == theirs.shape and np.allclose(ours, theirs, rtol=1e-9, atol=0)
+
+
+def cf_signature(values: Complexes) -> Floats:
+    """Return values of a CF as positive numbers, whose rounding is then small beside them."""
+    return 2 + np.concatenate([values.real, values.imag])
 
 
 def congruent(maps: Floats, covs: Floats) -> Floats:

@@ -1,7 +1,6 @@
 """One sensor's noise: its centre, scale, moments and characteristic function (CF)."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -9,12 +8,16 @@ import numpy as np
 
 from ..._base.grid import bin_linearly
 from ..._base.linalg import mixture_moments
-from ..._base.moments import moments_of_sum, normal_moments
+from ..._base.moments import normal_moments
 from ..._core import fft
-from ..._messages import InputError
+from ..._density.base import Density
 from ..._types import Complexes, Floats
 
 _POINTS = 2**20  # of the transform that gives a CF with no closed form
+_CELLS_PER_SCALE = 512
+_NEGLIGIBLE_MASS = 1e-6
+_COARSER = 64  # from one lattice to the next
+_SLOW_PHASE = 0.02  # radians a cell, below which binning changes a CF by under 2e-5
 _SAMPLING_FLOOR = 4.0  # |CF|^2 of m samples is noise below this / m
 
 
@@ -35,6 +38,10 @@ class Marginal(ABC):
     def draw(self, size: int, rng: np.random.Generator) -> Floats:
         """Return `size` draws."""
 
+    def had_sound_cf(self) -> bool:
+        """Say whether the CF's values in an accumulator file of version 1 can be compared with this one's."""
+        return True
+
 
 class MixtureMarginal(Marginal):
     def __init__(self, weights: Floats, means: Floats, variances: Floats) -> None:
@@ -49,8 +56,8 @@ class MixtureMarginal(Marginal):
         return self.weights @ normal_moments(self.offsets, self.variances, order)
 
     def draw(self, size: int, rng: np.random.Generator) -> Floats:
-        component = rng.choice(self.weights.size, size, p=self.weights)
-        return rng.normal(self.mean + self.offsets[component], np.sqrt(self.variances[component]))
+        term = rng.choice(self.weights.size, size, p=self.weights)
+        return rng.normal(self.mean + self.offsets[term], np.sqrt(self.variances[term]))
 
 
 class _TabulatedCf:
@@ -89,80 +96,69 @@ class SampleMarginal(Marginal):
         return rng.choice(self.samples, size)
 
 
-def _student_cf(t: Floats, df: float) -> Floats:
-    from scipy.special import gammaln, kve
-
-    x = np.maximum(np.sqrt(df) * t, 1e-6 if df > 2 else 1e-100)
-    return np.exp(np.log(kve(df / 2, x)) - x + df / 2 * np.log(x / 2) + np.log(2) - gammaln(df / 2))
+def spread_of(lower_quartile: float, upper_quartile: float) -> float:
+    """Return the deviation of the Gaussian that has these quartiles."""
+    return float(upper_quartile - lower_quartile) / 1.349
 
 
-# The CFs of SciPy's standard forms, given t and the shape parameters.
-_CLOSED_FORMS: dict[str, Callable[..., Any]] = {
-    "norm": lambda t: np.exp(-0.5 * t**2),
-    "laplace": lambda t: 1 / (1 + t**2),
-    "uniform": lambda t: np.exp(0.5j * t) * np.sinc(t / (2 * np.pi)),
-    "cauchy": lambda t: np.exp(-t),
-    "expon": lambda t: 1 / (1 - 1j * t),
-    "gamma": lambda t, a: (1 - 1j * t) ** -a,
-    "t": _student_cf,
-}
+class CdfMarginal(Marginal):
+    """A law that is known by its CDF. Its CF is the transform of its masses on a lattice."""
 
+    scale: float  # of its body
 
-def parameters_of(frozen: Any) -> tuple[list[float], float, float]:
-    """Return a frozen SciPy distribution's shape parameters, location and scale."""
-    shapes = (frozen.dist.shapes or "").replace(",", " ").split()
-    values = {"loc": 0.0, "scale": 1.0} | dict(zip([*shapes, "loc", "scale"], frozen.args, strict=False)) | frozen.kwds
-    return [float(values[name]) for name in shapes], float(values["loc"]), float(values["scale"])
+    @abstractmethod
+    def cdf(self, points: Floats) -> Floats: ...
 
+    @abstractmethod
+    def ppf(self, q: Floats) -> Floats: ...
 
-class ScipyMarginal(Marginal):
-    """A continuous SciPy distribution: a frozen one, or one of the newer kind such as `stats.Normal()`."""
-
-    def __init__(self, distribution: Any) -> None:
-        self.distribution, self.classic = distribution, hasattr(distribution, "ppf")
-        with np.errstate(all="ignore"):
-            quartiles = [(distribution.ppf if self.classic else distribution.icdf)(q) for q in (0.25, 0.5, 0.75)]
-            if np.ndim(quartiles) != 1 or not np.isfinite(quartiles).all() or quartiles[0] >= quartiles[2]:
-                raise InputError(
-                    "A SciPy distribution for a sensor needs valid parameters that are single numbers, and a "
-                    "positive scale. For several sensors, give a list of distributions."
-                )
-            variance = float(distribution.var() if self.classic else distribution.variance())
-        self.scale = float(quartiles[2] - quartiles[0]) / 1.349
-        self.has_variance = bool(np.isfinite(variance))
-        self.mean = float(distribution.mean() if self.has_variance else quartiles[1])
-        self.variance = variance if self.has_variance else self.scale**2
-        self.name = getattr(getattr(distribution, "dist", None), "name", "")
+    @property
+    def reach(self) -> float:
+        """How far the finest lattice goes on each side of the mean."""
+        return self.scale / _CELLS_PER_SCALE * _POINTS / 2
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_table"}
+        return {name: value for name, value in vars(self).items() if name != "_lattices"}
 
     @cached_property
-    def _table(self) -> _TabulatedCf:
-        step = self.scale / 512
-        with np.errstate(all="ignore"):
-            masses = np.diff(self.distribution.cdf(self.mean + step * (np.arange(_POINTS + 1) - _POINTS / 2 - 0.5)))
-        return _TabulatedCf(np.fft.ifftshift(masses / masses.sum()), step, 1)
+    def _lattices(self) -> dict[float, tuple[_TabulatedCf, float]]:
+        return {}
+
+    def _lattice(self, step: float) -> tuple[_TabulatedCf, float]:
+        """Return the CF from cells of this width, and the mass beyond them."""
+        if step not in self._lattices:
+            masses = np.diff(self.cdf(self.mean + step * (np.arange(_POINTS + 1) - _POINTS / 2 - 0.5)))
+            beyond = 1 - masses.sum()  # spread evenly, it counts at t = 0 alone
+            self._lattices[step] = _TabulatedCf(np.fft.ifftshift(masses + beyond / _POINTS), step, 1), beyond
+        return self._lattices[step]
 
     def cf(self, t: Floats) -> Complexes:
-        if self.name in _CLOSED_FORMS:
-            shapes, loc, scale = parameters_of(self.distribution)
-            if self.name != "t" or shapes[0] <= 50:  # beyond, the Bessel function overflows
-                return _CLOSED_FORMS[self.name](scale * t, *shapes) * np.exp(1j * t * (loc - self.mean))
-        return self._table(t)
+        step = self.scale / _CELLS_PER_SCALE
+        table, beyond = self._lattice(step)
+        values = table(t)
+        while beyond > _NEGLIGIBLE_MASS:  # far tails show at low frequencies, where coarser cells will do
+            step *= _COARSER
+            slow = (t > 0) & (t * step < _SLOW_PHASE)
+            if not slow.any():
+                break
+            table, beyond = self._lattice(step)
+            values[slow] = table(t[slow])
+        return values
+
+
+class DensityMarginal(CdfMarginal):
+    def __init__(self, density: Density) -> None:
+        self.density, self.mean, self.variance = density, density.mean().item(), density.cov().item()
+        self.scale = spread_of(*density.ppf([0.25, 0.75]))
+
+    def cdf(self, points: Floats) -> Floats:
+        return self.density.cdf(points)
+
+    def ppf(self, q: Floats) -> Floats:
+        return self.density.ppf(q)
 
     def moments(self, order: int) -> Floats:
-        if not self.classic:
-            return np.array([self.distribution.moment(p, kind="central") for p in range(order + 1)], float)
-        if not hasattr(self.distribution, "dist"):
-            return np.array([self.distribution.expect(lambda v, p=p: (v - self.mean) ** p) for p in range(order + 1)])
-        shapes, loc, scale = parameters_of(self.distribution)
-        powers = np.arange(order + 1)
-        standard = np.array([self.distribution.dist.moment(p, *shapes) for p in powers]) * scale**powers
-        with np.errstate(invalid="ignore"):
-            return moments_of_sum([standard, (loc - self.mean) ** powers])
+        return np.array([self.density.moment(p, central=True) for p in range(order + 1)])
 
     def draw(self, size: int, rng: np.random.Generator) -> Floats:
-        if self.classic:
-            return self.distribution.rvs(size=size, random_state=rng)
-        return self.distribution.sample(size, rng=rng)
+        return self.density.rvs(size, rng)

@@ -12,7 +12,7 @@ from ..._base.moments import normal_moments
 from ..._core.noise_sum import gaussian_sum, gaussian_sum_parallel
 from ..._messages import InputError
 from ..._types import Complexes, Floats
-from .law import Law, Steps, congruent, sum_on_grid
+from .law import Law, Steps, congruent, same, sum_on_grid
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -55,12 +55,18 @@ class GaussianMixture:
 
 
 class MixtureLaw(Law):
-    """A Gaussian mixture of one or more components. Its sums over steps are in closed form."""
+    """A Gaussian mixture of one or more terms. Its sums over steps are in closed form."""
 
     def __init__(self, weights: Floats, means: Floats) -> None:
-        self.weights, self.mean = weights, weights @ means
+        self.weights, self.means, self.mean = weights, means, weights @ means
         self.offsets = means - self.mean
         self.spread = (self.offsets.T * weights) @ self.offsets
+
+    def signature(self) -> Floats:
+        return np.concatenate([self.mean, self.weights, self.spread.ravel(), self.means.ravel()])
+
+    def matches_version_1(self, signature: Floats) -> bool:
+        return same(self.signature()[: -self.means.size], signature)
 
     def terms(self, steps: Steps) -> tuple[Floats, Floats, Floats]:
         """Return each step's noise as a mixture: weights `(n,)`, means `(m, n, d)`, covs `(m, n, d, d)`."""
@@ -86,7 +92,7 @@ class MixtureLaw(Law):
         return self.weights @ normal_moments(directions @ self.offsets.T, variances, order)
 
     def draw(self, covs: Floats, size: int, rng: np.random.Generator) -> Floats:
-        component = rng.choice(self.weights.size, size, p=self.weights)
-        factors = root(covs)[np.arange(size) % len(covs), component]
+        term = rng.choice(self.weights.size, size, p=self.weights)
+        factors = root(covs)[np.arange(size) % len(covs), term]
         normal = rng.standard_normal((size, self.mean.size))
-        return self.mean + self.offsets[component] + np.einsum("kab,kb->ka", factors, normal)
+        return self.mean + self.offsets[term] + np.einsum("kab,kb->ka", factors, normal)

@@ -6,20 +6,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._density.base import Density, density_behind
+from ..._density.mixture import MixtureDensity
 from ..._messages import InputError
-from .empirical import Empirical, JointSampleLaw
+from .empirical import Empirical, JointDensityLaw, JointSampleLaw
 from .independent import IndependentLaw
 from .law import Law
-from .marginals import Marginal, MixtureMarginal, SampleMarginal, ScipyMarginal
+from .marginals import DensityMarginal, Marginal, MixtureMarginal, SampleMarginal
 from .mixture import Gaussian, GaussianMixture, MixtureLaw
+from .scipy_marginal import ScipyMarginal, is_continuous
 
-Noise = Any  # Gaussian, GaussianMixture, Empirical, a SciPy distribution, or a list with one per sensor
+Noise = Any  # Gaussian, GaussianMixture, Empirical, a Density, a SciPy distribution, or a list with one per sensor
 
 
-def _joint(noise: Noise) -> tuple[Law, NDArray[Any]] | None:
+def _joint(noise: Noise, size: int) -> tuple[Law, NDArray[Any]] | None:
     """Resolve the kinds of noise that state their own number of sensors."""
     if type(noise).__name__ == "multivariate_normal_frozen":
         noise = Gaussian(noise.cov, noise.mean)
+    if (density := density_behind(noise)) and density.ndim > 1:
+        noise = density
     if isinstance(noise, Gaussian):
         covs = noise.cov if noise.cov.ndim == 3 else noise.cov[None]
         return MixtureLaw(np.ones(1), noise.mean[None]), covs[:, None]
@@ -29,45 +34,68 @@ def _joint(noise: Noise) -> tuple[Law, NDArray[Any]] | None:
         samples = noise.samples
         law = IndependentLaw([SampleMarginal(samples[:, 0])]) if samples.shape[1] == 1 else JointSampleLaw(samples)
         return law, np.atleast_2d(np.cov(samples.T, bias=True))[None, None]
+    if isinstance(noise, MixtureDensity) and (noise.ndim > 1 or size == 1):
+        return MixtureLaw(noise.weights / noise.weights.sum(), noise.means), noise.covs[None]
+    if isinstance(noise, Density) and noise.ndim > 1:
+        return JointDensityLaw(noise), noise.cov()[None, None]
     return None
 
 
 def _marginal(noise: Noise, name: str) -> Marginal:
-    if joint := _joint(noise):
+    noise = density_behind(noise) or noise
+    if joint := _joint(noise, 1):
         law, covs = joint
         if law.mean.size > 1 or len(covs) > 1:
             raise InputError(f"{name} must be for one sensor and the same at every step.")
         if isinstance(law, MixtureLaw):
-            return MixtureMarginal(law.weights, law.offsets[:, 0] + law.mean, covs.ravel().astype(float))
+            return MixtureMarginal(law.weights, law.means[:, 0], covs.ravel().astype(float))
         return SampleMarginal(noise.samples[:, 0])
+    if isinstance(noise, Density):
+        return DensityMarginal(noise)
     stats = sys.modules.get("scipy.stats")
     if stats and isinstance(noise, stats.rv_continuous) and not isinstance(noise, stats.rv_histogram):
         raise InputError(f"{name} is a family; give it its parameters, as in scipy.stats.{noise.name}(scale=0.1).")
-    discrete = hasattr(noise, "pmf") and hasattr(noise, "ppf")
-    if discrete or not (hasattr(noise, "cdf") and (hasattr(noise, "ppf") or hasattr(noise, "icdf"))):
+    if not is_continuous(noise):
         raise InputError(
-            f"{name} must be kdd.Gaussian(cov), kdd.GaussianMixture, kdd.Empirical, a continuous univariate "
-            f"SciPy distribution, or a list with one of these per sensor, not {type(noise).__name__}."
+            f"{name} must be kdd.Gaussian(cov), kdd.GaussianMixture, kdd.Empirical, a kdd.Density, a continuous "
+            f"univariate SciPy distribution, or a list with one of these per sensor, not {type(noise).__name__}.",
+            remedy="Give the result's .density or .noise_density." if hasattr(noise, "density") else (),
         )
     return ScipyMarginal(noise)
 
 
+def _marginals(noise: Noise, size: int, name: str) -> list[Marginal]:
+    if isinstance(noise, list | tuple) and noise:
+        return [_marginal(item, f"{name}[{i}]") for i, item in enumerate(noise)]
+    return [_marginal(noise, name)] * size
+
+
+def _require_size(noise: Noise, found: int, size: int, name: str) -> None:
+    if found != size:
+        diagonal = f"For independent ones, give cov=np.diag(variances), ({size}, {size})."
+        raise InputError(
+            f"{name} has {found} component(s), but the model needs {size}.",
+            remedy=diagonal if isinstance(noise, Gaussian) and size > 1 else (),
+        )
+
+
+def marginals_of(noise: Noise, size: int, name: str = "noise") -> list[Marginal] | None:
+    """Return each axis's law if the noise is stated as independent axes, else None."""
+    if _joint(noise, size):
+        return None
+    marginals = _marginals(noise, size, name)
+    _require_size(noise, len(marginals), size, name)
+    return marginals
+
+
 def resolve(noise: Noise, size: int, name: str = "noise") -> tuple[Law, NDArray[Any]]:
     """Return the law of a noise with `size` components, and its covariances `(T or 1, K, size, size)`."""
-    resolved = _joint(noise)
+    resolved = _joint(noise, size)
     if resolved is None:
-        if isinstance(noise, list | tuple) and noise:
-            marginals = [_marginal(item, f"{name}[{i}]") for i, item in enumerate(noise)]
-        else:
-            marginals = [_marginal(noise, name)] * size
+        marginals = _marginals(noise, size, name)
         law: Law = IndependentLaw(marginals)
         if all(isinstance(m, ScipyMarginal) and m.name == "norm" for m in marginals):
             law = MixtureLaw(law.weights, law.mean[None])
         resolved = law, np.diag([marginal.variance for marginal in marginals])[None, None]
-    if resolved[0].mean.size != size:
-        hint = f" For independent ones, give cov=np.diag(variances), ({size}, {size})." if size > 1 else ""
-        raise InputError(
-            f"{name} has {resolved[0].mean.size} component(s), but the model needs {size}."
-            + (hint if isinstance(noise, Gaussian) else "")
-        )
+    _require_size(noise, resolved[0].mean.size, size, name)
     return resolved
