@@ -3,7 +3,6 @@
 import bz2
 import gzip
 import lzma
-import zipfile
 
 import numpy as np
 import pandas as pd
@@ -215,15 +214,6 @@ def test_grouped_digits_are_read_only_where_they_are_unambiguous(read):
 def test_errors_name_cause_and_place(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
-
-
-def test_a_spreadsheet_is_refused_with_the_remedy(read):
-    def workbook(file):
-        with zipfile.ZipFile(file, "w") as archive:
-            archive.writestr("xl/workbook.xml", "")
-
-    with pytest.raises(ValueError, match="Save the sheet as CSV"):
-        read(workbook)
 
 
 @pytest.mark.parametrize("form", ["{}{:09}", "{}.{:09}", " {}{:09} "])

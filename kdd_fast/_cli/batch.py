@@ -101,7 +101,7 @@ def run_batch(
         try:
             keys[log] = journal.key(log)
         except OSError as error:
-            records[log] = {"error": explained(error)}
+            records[log] = {"error": explained(error, "batch")}
     kept = {log: journal.records[key] for log, key in keys.items() if key in journal.records}
     records |= kept
     journal.rewrite(journal.records)  # without a torn last line, so that more can follow

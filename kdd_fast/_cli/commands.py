@@ -10,7 +10,7 @@ import click
 
 from .._messages import InputError
 from .._version import __version__
-from .errors import SOME_FAILED, WARNED, without_tracebacks
+from .errors import SOME_FAILED, WARNED, as_exit_codes
 from .outputs import check_kinds, check_outputs
 from .progress import Progress
 
@@ -44,7 +44,7 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):  # a column's name need not fit the terminal's code page
             sys.stdout.reconfigure(errors="backslashreplace")
-        with without_tracebacks():
+        with as_exit_codes(ctx):
             return super().invoke(ctx)
 
     def list_commands(self, ctx: click.Context) -> list[str]:
@@ -61,7 +61,7 @@ def main() -> None:
         kdd-fast identify LOG --model model.toml
 
     Exit codes: 0 done, 1 wrong input, 2 wrong usage, 3 warnings under --strict, 4 some files of a batch failed,
-    130 interrupted.
+    5 internal error, 130 interrupted.
     """
 
 

@@ -1,41 +1,31 @@
-"""Exit codes, and the library's messages in the command line's terms."""
+"""Exit codes, and errors as a line of text."""
 
 import re
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import click
 
-WARNED, SOME_FAILED, INTERRUPTED = 3, 4, 130  # click's own: 1 for wrong input, 2 for wrong usage
-EXPECTED = (ValueError, OSError, MemoryError, ModuleNotFoundError)
+from .._messages import InputError
+from .._version import __version__
+from .wording import Wording
 
-_TERMS = {
-    r"\b(components|support|grid|window|bandwidth|eps|kernel|criterion|max_memory)=(?!\S*\w)": r"[estimate] \1",
-    r"\b(?:rank_families|fit_family)\b": "--families",
-    r"\bnoise_gain=": "[model] noise_gain",
-    r"\bmethod='(\w+)'": r"method \1",
-    r"\bestimate it with kdd\.estimate_noise\b": "set estimate = true under [noise]",
-    r"\bkdd\.estimate_noise\b": "estimate = true under [noise]",
-    r"\bkdd\.estimate_moments\b": "kdd-fast moments",
-    r"\bpass diagonal=True": "pass --diagonal (or set diagonal = true under [noise])",
-    r", with None for an open end": ", with inf or -inf for an open end",
-}
+WARNED, SOME_FAILED, INTERNAL, INTERRUPTED = 3, 4, 5, 130  # click's own: 1 for wrong input, 2 for wrong usage
+_USERS_TO_MEND = (InputError, OSError, MemoryError, ModuleNotFoundError)
 
 
-def translated(message: str) -> str:
-    """Return one of the library's messages with keys of the model file in place of Python's arguments."""
-    for pattern, replacement in _TERMS.items():
-        message = re.sub(pattern, replacement, message)
-    return message
-
-
-def explained(error: BaseException) -> str:
-    if isinstance(error, OSError) and error.filename is not None:
+def explained(error: BaseException, command: str) -> str:
+    if isinstance(error, InputError):
+        message = Wording(command).of(error.message)
+    elif isinstance(error, OSError) and error.filename is not None:
         message = f"{error.filename}: {error.strerror}."
     elif isinstance(error, MemoryError):
         message = f"There is not enough memory. {error}"
+    elif isinstance(error, _USERS_TO_MEND):
+        message = str(error)
     else:
-        message = translated(str(error)) if isinstance(error, EXPECTED) else f"{type(error).__name__}: {error}"
+        message = f"Internal error, a fault of kdd-fast {__version__} and not of your input: {error!r}"
     return printable(message)
 
 
@@ -45,13 +35,17 @@ def printable(text: str) -> str:
 
 
 @contextmanager
-def without_tracebacks() -> Iterator[None]:
+def as_exit_codes(context: click.Context) -> Iterator[None]:
+    """End with a message and an exit code. Only a fault of this package has a traceback, for its report."""
     try:
         yield
-    except BrokenPipeError:
-        raise  # click ends quietly
-    except EXPECTED as error:
-        raise click.ClickException(explained(error)) from None
+    except (BrokenPipeError, click.ClickException, click.exceptions.Exit, click.Abort):
+        raise  # click ends these itself
+    except _USERS_TO_MEND as error:
+        raise click.ClickException(explained(error, context.invoked_subcommand or "")) from None
+    except Exception as error:
+        click.echo(printable(traceback.format_exc()) + explained(error, ""), err=True)
+        raise SystemExit(INTERNAL) from None
     except KeyboardInterrupt:
         click.echo("Interrupted.", err=True)
         raise SystemExit(INTERRUPTED) from None

@@ -15,8 +15,8 @@ from .._files.modelled_log import Chunk, ModelledLog
 from .._files.names import readings, suggestion
 from .._files.readers.formats import open_table
 from .._files.section import Section
-from .._messages import InputError
-from .errors import translated
+from .._messages import Call, InputError, Message
+from .wording import Wording
 
 Show = Callable[[str, float | None], None]
 _TUNING = ("bandwidth", "eps", "kernel", "criterion")
@@ -40,13 +40,18 @@ def collected_warnings() -> Iterator[list[str]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", kdd.KddWarning)
         yield messages
-    messages += [str(item.message) for item in caught if item.category is kdd.KddWarning]
+    messages += [item.message.args[0] for item in caught if isinstance(item.message, kdd.KddWarning)]
 
 
 @contextmanager
-def _opened(path: Path, spec: ModelFile) -> Iterator[ModelledLog]:
+def _opened(path: Path, spec: ModelFile, command: str) -> Iterator[tuple[ModelledLog, Wording]]:
     with open_table(path, spec.file) as table:
-        yield ModelledLog(spec, table)
+        log = ModelledLog(spec, table)
+        wording = Wording(command, log.sensor.estimated)
+        try:
+            yield log, wording
+        except InputError as error:
+            raise InputError(wording.of(error.message)) from None
 
 
 def _components(section: Section, names: list[str]) -> list[int] | None:
@@ -86,9 +91,11 @@ def _options(section: Section) -> dict[str, Any]:
     return options
 
 
-def _outcome(log: ModelledLog, result: Any, used: int, names: list[str], caught: list[str], noise_cov: Any) -> Outcome:
+def _outcome(
+    log: ModelledLog, wording: Wording, result: Any, used: int, names: list[str], caught: list[str], noise_cov: Any
+) -> Outcome:
     def reworded(message: str) -> str:
-        return translated(log.line_map.located(message))
+        return wording.of(log.line_map.located(message))
 
     changes = {
         "dropped": log.line_map.dropped(result.dropped, used),
@@ -123,10 +130,26 @@ def _streamed(
         return accumulator.estimate(**tuning)
 
 
+def _estimated_noise(rows: Chunk, diagonal: bool) -> kdd.Gaussian:
+    try:
+        return kdd.estimate_noise(rows.model, rows.z, rows.u, diagonal=diagonal)
+    except InputError as error:
+        if rows.model.n_w <= rows.model.n_z:
+            raise
+        raise InputError(  # the library's remedies would give R, and then no density
+            Message(*error.message.cause),
+            remedy=[
+                "With more sources of noise than sensors, use ",
+                Call("kdd.learn"),
+                "; or kdd-fast moments --diagonal for their variances alone.",
+            ],
+        ) from None
+
+
 def identify_file(path: Path, spec: ModelFile, threads: int | None, show: Show = lambda task, share: None) -> Outcome:
     """Identify a log's process noise, a chunk at a time unless R is to be estimated from it first."""
     options: dict[str, Any] = _options(spec.estimate) | {"method": spec.method, "threads": threads}
-    with collected_warnings() as caught, _opened(path, spec) as log:
+    with collected_warnings() as caught, _opened(path, spec, "identify") as (log, wording):
         sensor, noise_cov = log.sensor, None
         if not sensor.stated:
             raise InputError(
@@ -142,19 +165,19 @@ def identify_file(path: Path, spec: ModelFile, threads: int | None, show: Show =
                 with log.located():
                     noise = first.noise
                     if sensor.estimated:
-                        noise = kdd.estimate_noise(first.model, first.z, first.u, diagonal=sensor.diagonal)
+                        noise = _estimated_noise(first, sensor.diagonal)
                         noise_cov = noise.cov
                     result = kdd.identify(first.model, first.z, noise, first.u, **options)
             else:
                 result = _streamed(first, chunks, log, show, options)
     names = names if chosen is None else [names[i] for i in chosen]
-    return _outcome(log, result, result.n_residues, names, caught, noise_cov)
+    return _outcome(log, wording, result, result.n_residues, names, caught, noise_cov)
 
 
 def moments_of_file(
     path: Path, spec: ModelFile, diagonal: bool, window: int | None, threads: int | None, show: Show
 ) -> Outcome:
-    with collected_warnings(), _opened(path, spec) as log:
+    with collected_warnings(), _opened(path, spec, "moments") as (log, wording):
         (rows,) = log.chunks(threads, lambda share: show("Reading", share), whole=True)
         show("Estimating", None)
         with log.located():
@@ -167,4 +190,6 @@ def moments_of_file(
                 window=window,
                 threads=threads,
             )
-    return _outcome(log, result, result.n_windows, log.dynamics.names(log.sensors, rows.model), [], result.noise_cov)
+    return _outcome(
+        log, wording, result, result.n_windows, log.dynamics.names(log.sensors, rows.model), [], result.noise_cov
+    )

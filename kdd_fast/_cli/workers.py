@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -27,12 +27,13 @@ def record_of(log: Path, spec: ModelFile, threads: int) -> Record:
     try:
         return estimate_record(identify_file(log, spec, threads))
     except Exception as error:  # whatever it is, the other logs go on
-        return {"error": explained(error)}
+        return {"error": explained(error, "batch")}
 
 
 def _end_with_parent(stop: Any) -> None:
     def watch() -> None:
-        stop.poll(None)  # the parent's end closes when it leaves or is killed
+        with suppress(OSError, EOFError):  # Windows raises where others return
+            stop.poll(None)  # the parent's end closes when it leaves or is killed
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -5,7 +5,7 @@ import numpy as np
 from .._messages import InputError
 from .._model import kinematics as _kinematics
 from .._model.linear import LinearModel
-from .entries import Matrix, Need
+from .entries import Matrix, Need, steadied
 from .model_file import KINDS, ModelFile
 from .table import Block, Floats, Table
 
@@ -54,6 +54,7 @@ class Dynamics:
 
     def at(self, block: Block, dt: Floats | float, step: float) -> LinearModel:
         """Return the model. `dt` is the time from each row to the next, and `step` its usual length."""
+        dt = steadied(dt)
         given = {key: matrix.at(block, dt) for key, matrix in self.matrices.items()}
         if self._kind and self._kind != "random_walk":
             model = getattr(_kinematics, self._kind)(self._n_z, dt if self._uneven else step)

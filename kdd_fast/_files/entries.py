@@ -17,6 +17,7 @@ _OPERATORS: dict[Any, Callable[..., Any]] = {
     ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide, ast.Pow: np.power,
     ast.USub: np.negative, "sqrt": np.sqrt, "exp": np.exp, "sin": np.sin, "cos": np.cos,
 }  # fmt: skip
+_ROUNDING = 1e-4  # of a step: Unix times in floats are this far off at 400 Hz
 
 
 def _evaluate(node: ast.expr, dt: Any) -> Any:
@@ -60,9 +61,16 @@ def _column_of(entry: Entry) -> int | None:
     return entry.index if isinstance(entry, Column) else entry.column if isinstance(entry, Formula) else None
 
 
+def steadied(dt: Floats | float) -> Floats | float:
+    """Return one length for steps that differ only by rounding, so that the model is time-invariant."""
+    if np.ndim(dt) and np.ptp(dt) <= _ROUNDING * np.min(dt):
+        return float(f"{np.mean(dt):.12g}")
+    return dt
+
+
 def _value_of(entry: Entry, block: Block, dt: Floats | float) -> Any:
     if isinstance(entry, Formula):
-        return _evaluate(entry.node, dt if entry.column is None else block.values[entry.column])
+        return _evaluate(entry.node, dt if entry.column is None else steadied(block.values[entry.column]))
     return block.values[entry.index] if isinstance(entry, Column) else entry
 
 

@@ -3,15 +3,13 @@
 A break is a row of NaN that the file does not have. Only breaks and skipped lines take memory.
 """
 
-import re
 from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._messages import At, Message, Part
 from .table import Ints
-
-_STEPS = re.compile(r"\bat step ((?:\d+(?:,\d{3})*(?:; (?=\d))?)+)")
 
 
 class LineMap:
@@ -31,17 +29,20 @@ class LineMap:
 
     def located(self, message: str, first_step: int = 0) -> str:
         """Return one of the library's messages with lines of the file in place of its steps."""
-        if not self._anchors:
+        if not self._anchors or not isinstance(message, Message):
             return message
         steps, lines = np.concatenate(self._anchors, axis=1)
 
-        def replacement(match: re.Match[str]) -> str:
-            named = first_step + np.array([int(step.replace(",", "")) for step in match[1].split("; ")])
+        def in_lines(part: Part) -> Part:
+            if not isinstance(part, At):
+                return part
+            named = first_step + np.array(part.steps, np.int64)
             anchor = steps.searchsorted(named, "right") - 1
-            found = lines[anchor] + self._stride * (named - steps[anchor])
-            return f"at {self._row_word}{'s' * (len(found) > 1)} " + "; ".join(f"{line:,}" for line in found)
+            found = dict.fromkeys(lines[anchor] + self._stride * (named - steps[anchor]))
+            noun = self._row_word + "s" if len(found) > 1 else self._row_word
+            return f"at {noun} " + "; ".join(f"{line:,}" for line in found)
 
-        return _STEPS.sub(replacement, message)
+        return Message(*map(in_lines, message.cause), remedy=map(in_lines, message.remedy))
 
     def dropped(self, counted: Mapping[str, int], used: int) -> dict[str, int]:
         """Return the library's counts of dropped residues, with those that span a break under their own causes."""

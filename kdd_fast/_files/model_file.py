@@ -21,7 +21,7 @@ _KEYS = {
     "columns": ("z", "u", "time", "sigma", "corr"),
     "noise": (),  # they depend on the kind of noise
     "time": ("step", "max_step", "scale", "uneven"),
-    "file": ("delimiter", "decimal", "header", "day_first", "missing", "every"),
+    "file": ("delimiter", "decimal", "header", "day_first", "missing", "every", "sheet"),
     "estimate": (
         "method",
         "components",
@@ -122,6 +122,7 @@ def _file_options(section: Section) -> FileOptions:
         day_first=section.flag("day_first"),
         missing=tuple(missing),
         every=section.whole("every", 1) or 1,
+        sheet=str(section.values["sheet"]) if "sheet" in section else None,
     )
 
 
@@ -172,5 +173,5 @@ def read_model_file(path: Path, settings: Sequence[str] = ()) -> ModelFile:
         for setting in settings:
             _override(document, setting)
         return _checked(path, document)
-    except ValueError as error:
-        raise InputError(f"{path}: {error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: ", error.message) from None

@@ -73,8 +73,8 @@ class ModelledLog:
         """Name lines of the file in the library's errors."""
         try:
             yield
-        except ValueError as error:
-            raise InputError(self.line_map.located(str(error), first_step)) from None
+        except InputError as error:
+            raise InputError(self.line_map.located(error.message, first_step)) from None
 
     def chunks(
         self, threads: int | None, progress: Callable[[float], None], whole: bool = False

@@ -39,7 +39,7 @@ class Section:
     def key(self, key: str) -> str:
         return f"{self.title} {key}"
 
-    def wrong(self, key: str, wanted: str) -> ValueError:
+    def wrong(self, key: str, wanted: str) -> InputError:
         found = f", not {self.values[key]!r}" if key in self else ", and is missing"
         return InputError(f"{self.key(key)} must be {wanted}{found}.")
 

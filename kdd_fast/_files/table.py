@@ -26,6 +26,7 @@ class FileOptions:
     day_first: bool | None = None
     missing: tuple[str | float, ...] = ()
     every: int = 1
+    sheet: str | None = None
     lenient: bool = False  # read a bad cell as missing; for guessing at columns, never for a result
 
 
@@ -69,7 +70,8 @@ class Table(ABC):
         names: One for each column; "column 3" where the file gives none.
         aliases: For each column, the other names that it answers to.
         groups: The columns behind each array of a file that holds arrays, in the array's shape.
-        numeric, dated: The columns that hold numbers, and those that hold dates or times of day.
+        numeric, dated, textual: The columns that hold numbers, dates or times of day, and other text.
+        labels: For each column that was read as labels, the number that stands for each text.
         warnings: What was left out of the file, once it has been read.
         progress: The share of the file that has been read.
     """
@@ -84,12 +86,26 @@ class Table(ABC):
         self.groups: dict[str, Ints] = {}
         self.numeric: list[int] = []
         self.dated: list[int] = []
+        self.textual: list[int] = []
+        self.labels: dict[int, dict[str, int]] = {}
         self.warnings: list[str] = []
         self.progress = 0.0
 
     @abstractmethod
-    def read(self, columns: Sequence[int], time: Sequence[int] = (), threads: int | None = None) -> Iterator[Block]:
-        """Yield the rows of these columns. `time` is one column, or a date's and a time of day's."""
+    def read(
+        self, columns: Sequence[int], time: Sequence[int] = (), threads: int | None = None, labels: Sequence[int] = ()
+    ) -> Iterator[Block]:
+        """Yield the rows of these columns.
+
+        `time` is one column, or a date's and a time of day's. The columns in `labels` may hold any text, and come as
+        numbers that count their distinct texts.
+        """
+
+    def numbered(self, column: int, texts: Sequence[str], places: Floats) -> Floats:
+        """Return the number of each row's label, given its place among `texts`, or NaN."""
+        known = self.labels.setdefault(column, {})
+        numbers = np.array([*(known.setdefault(text, len(known)) for text in texts), np.nan])
+        return numbers[np.nan_to_num(places, nan=-1).astype(np.int64)]
 
     def name(self, column: int) -> str:
         return shown(self.names[column])

@@ -83,6 +83,12 @@ def trimmed(cells: Any, missing: Iterable[str]) -> Any:
     return pc.if_else(pc.is_in(pc.utf8_lower(text), pa.array(list(missing))), None, text)
 
 
+def distinct(text: Any) -> tuple[list[str], Floats]:
+    """Return the distinct texts among trimmed cells, and each cell's place among them."""
+    coded = (text if isinstance(text, pa.Array) else text.combine_chunks()).dictionary_encode()
+    return coded.dictionary.to_pylist(), floats_of(coded.indices.cast(pa.float64()))
+
+
 def first_misfit(text: Any, pattern: str) -> int:
     """Return the first row whose cell does not match the pattern, or -1."""
     import pyarrow.compute as pc

@@ -20,6 +20,7 @@ _SPOILT = re.compile(r"#[A-Z/0]+[!?]|\W*\d[\d\W]*|[a-z~<>]* ?-?\d+[.,]\d+\W*").f
 is_unit = re.compile(r"[\[(].*[\])]|.*[/°%^].*|-*|[kmuµnc]?(?:s|m|g|V|A|W|N|Pa|Hz)|K|C|sec|deg\w?|rad|units?").fullmatch
 _DATE_AND_CLOCK = r"([0-9]+[-/.][0-9]+[-/.][0-9]+) +([0-9]+:[0-9])"
 _REMARK = re.compile(r"(?i)(?:comments?|notes?|remarks?)?").fullmatch  # a last column that rows may leave out
+_GPS_TIME = re.compile(r"\s*(?:GPST|UTC|JST)\s").match
 _LETTER = re.compile(r"[^\W\d]|[\udc80-\udcff]").search
 _SAMPLE = 60
 
@@ -137,6 +138,8 @@ class _Reading:
         elif self.delimiter == " ":
             ways += [re.split(r"\s{2,}|\t", text.strip()), re.findall(r"[^\s\[(]+(?:\s*(?:\[.*?\]|\(.*?\)))?", text)]
             ways += [split(line, " ")]
+            if self.width > 2 and _GPS_TIME(text):  # RTKLIB has one name for the week and its seconds
+                ways += [["week", *ways[0]]] if all(map(str.isdigit, self.samples[0])) else []
         if bare is not None:
             ways = (
                 [split(text, other) for other in ",;" if other in text and self.delimiter == " "]

@@ -5,33 +5,32 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, BinaryIO
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.parquet
 
 from ..._messages import InputError
-from ..table import Block, FileOptions, Floats, Table, whole_times
-from .cells import MISSING, BadCell, as_numpy, exact_numbers, floats_of, is_number, numbers, trimmed, with_nan
-from .dates import Dates, seconds_of
-
-_ROWS = 2**17
+from ..table import FileOptions
+from .arrow import ROWS, ArrowTable
 
 
-def _holds_numbers(kind: Any) -> bool:
-    tests = pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal, pa.types.is_boolean, pa.types.is_null
-    return any(test(kind) for test in tests)
+def _plain_metadata(stream: BinaryIO) -> Any:
+    """Return the file's metadata without the writer's own schema, which may have types that Arrow lacks."""
+    stream.seek(-8, 2)
+    stream.seek(-8 - int.from_bytes(stream.read(4), "little"), 2)
+    footer = stream.read().replace(b"ARROW:schema", b"ARROW:unused")
+    return pyarrow.parquet.read_metadata(pa.BufferReader(b"PAR1" + footer))
 
 
-class ParquetTable(Table):
+class ParquetTable(ArrowTable):
     def __init__(self, path: Path, stream: BinaryIO, options: FileOptions) -> None:
-        self.path, self._options = path, options
+        self.path = path
+        reading = {"pre_buffer": False, "buffer_size": 2**20}
         with self._explained():
-            self._file = pyarrow.parquet.ParquetFile(stream, pre_buffer=False, buffer_size=2**20)
-        self._schema = self._file.schema_arrow
-        super().__init__(path, self._schema.names)
-        self.numeric = [i for i, kind in enumerate(self._schema.types) if _holds_numbers(kind)]
-        self.dated = [i for i, kind in enumerate(self._schema.types) if pa.types.is_temporal(kind)]
-        self._missing = [*MISSING, *(word.strip().lower() for word in options.missing if isinstance(word, str))]
+            try:
+                self._file = pyarrow.parquet.ParquetFile(stream, **reading)
+            except pa.ArrowNotImplementedError:
+                self._file = pyarrow.parquet.ParquetFile(stream, metadata=_plain_metadata(stream), **reading)
+            super().__init__(path, self._file.schema_arrow, self._file.metadata.num_rows, options)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -40,46 +39,12 @@ class ParquetTable(Table):
         except (pa.ArrowException, OSError) as error:
             raise InputError(f"{self.path} cannot be read as Parquet; it may be cut short. {error}") from None
 
-    def read(self, columns: Sequence[int], time: Sequence[int] = (), threads: int | None = None) -> Iterator[Block]:
-        if len(time) > 1:
-            raise InputError(f"{self.path}: in a Parquet file, the time must be one column.")
-        names = {column: self._schema.names[column] for column in (*columns, *time)}
-        dates, done = Dates(self._options.day_first), 0
+    def _batches(self, columns: Sequence[int], threads: int | None) -> Iterator[dict[int, Any]]:
+        names = self._schema.names
+        wanted = list(dict.fromkeys(names[column] for column in columns))
         with self._explained():
-            for batch in self._file.iter_batches(_ROWS, columns=list(names.values()), use_threads=threads != 1):
-                values, times = {}, ()
-                try:
-                    for column in columns:
-                        values[column] = self._numbers(batch[names[column]])
-                    for column in time:
-                        times = self._times(batch[names[column]], dates)
-                except BadCell as bad:
-                    raise InputError(f"{self.place(done + bad.row + 1, column)}: {bad.problem}") from None
-                yield Block(np.arange(done, done + len(batch)) + 1, values, times)
-                done += len(batch)
-                self.progress = done / self._file.metadata.num_rows
-
-    def _text(self, cells: Any) -> Any:
-        if pa.types.is_nested(cells.type):
-            raise BadCell(0, f"it holds values of type {cells.type}, not one number a row.")
-        return trimmed(cells, self._missing)
-
-    def _numbers(self, cells: Any) -> Floats:
-        if _holds_numbers(cells.type):
-            return floats_of(cells.cast(pa.float64(), safe=False))
-        return numbers(self._text(cells), self._options.decimal or ".", self._options.decimal is not None)
-
-    def _times(self, cells: Any, dates: Dates) -> Any:
-        if pa.types.is_date(cells.type):
-            cells = cells.cast(pa.timestamp("ms"))
-        if pa.types.is_timestamp(cells.type) or pa.types.is_duration(cells.type):
-            return seconds_of(cells)
-        if pa.types.is_integer(cells.type):
-            stamps, null = as_numpy(cells.cast(pa.int64()), np.int64)
-            high, low = whole_times(stamps)
-            return with_nan(high, null), low
-        if pa.types.is_floating(cells.type):
-            return (self._numbers(cells),)
-        text = self._text(cells)
-        numeric = any(map(is_number, text.drop_null()[:1].to_pylist()))
-        return exact_numbers(text, self._options.decimal or ".") if numeric else dates.seconds(text)
+            for batch in self._file.iter_batches(ROWS, columns=wanted, use_threads=threads != 1):
+                # A name brings all the columns that bear it, in their order.
+                yield {
+                    c: batch[batch.schema.get_all_field_indices(names[c])[names[:c].count(names[c])]] for c in columns
+                }

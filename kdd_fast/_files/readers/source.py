@@ -13,6 +13,10 @@ from typing import Any, BinaryIO
 from ..._messages import InputError
 
 BLOCK_BYTES = 2**21
+HEAD_BYTES = 2**14  # that a format is told from
+MOST_BYTES = 2**31  # of a file of arrays, which is read whole
+EXTRA = '"kdd-fast[formats]"'
+_MOST_TEXT = 2**28  # of text that is parsed whole, and in Python
 _LONGEST_LINE = 2**26
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh91AY": bz2.open, b"\xfd7zXZ": lzma.open}
 _MARKS = {
@@ -37,6 +41,44 @@ def unpacking(path: Path) -> Iterator[None]:
         yield
     except (EOFError, zlib.error, lzma.LZMAError, OSError) as error:
         raise InputError(f"{path} is damaged or cut short: {error}.") from None
+
+
+class Rewound:
+    """A stream that cannot seek, with its start put back."""
+
+    def __init__(self, start: bytes, rest: BinaryIO) -> None:
+        self._start, self._rest = start, rest
+
+    def read(self, size: int) -> bytes:
+        taken, self._start = self._start[:size], self._start[size:]
+        return taken + self._rest.read(size - len(taken))
+
+
+def _joined(parts: Iterator[bytes], most: int, path: Path) -> bytes:
+    found, size = [], 0
+    for part in parts:
+        found.append(part)
+        if (size := size + len(part)) > most:
+            raise InputError(
+                f"{path} holds over {most >> 20:,} MiB, which is too much for a format that is read whole.",
+                remedy="Split it, or convert it to CSV or Parquet.",
+            )
+    return b"".join(found)
+
+
+def whole(stream: BinaryIO, path: Path) -> bytes:
+    with unpacking(path):
+        return _joined(iter(lambda: stream.read(BLOCK_BYTES), b""), MOST_BYTES, path)
+
+
+def whole_text(stream: BinaryIO, path: Path) -> bytes:
+    return _joined(pieces(stream, path), _MOST_TEXT, path)
+
+
+def as_text(start: bytes) -> bytes:
+    """Return a file's start as `pieces` would."""
+    encoding = _wide_encoding(start)
+    return start.decode(encoding, "replace").encode() if encoding else start.removeprefix(codecs.BOM_UTF8)
 
 
 def _wide_encoding(start: bytes) -> str | None:

@@ -25,6 +25,7 @@ from .cells import (
     MISSING,
     BadCell,
     as_numpy,
+    distinct,
     exact_numbers,
     floats_of,
     is_number,
@@ -41,6 +42,8 @@ _HEAD_LINES = 2000
 _MOST_THREADS = 4
 _COMMENT_LINE = re.compile(rf"\n[ \t]*{COMMENT}".encode())
 _BLANK_LINE = re.compile(rb"\n[ \t]*[\r\n]")
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_ZEROS = "It holds zero bytes, as a logger leaves them when it loses power. Delete the line, or start it with #."
 _ISO = r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]{1,9})?)?)?"
 _SUMMARY = re.compile(
     r"(?i)(?:grand )?(?:totals?|sum|summe|mean|average|avg|median|count|min|max|std|stdev):?"
@@ -50,6 +53,25 @@ _SPELLINGS = sorted({spelling for word in MISSING for spelling in (word, word.up
 
 def _lines(data: bytes) -> list[bytes]:
     return data.replace(b"\r\r\n", b"\n").splitlines(keepends=True)
+
+
+def _is_remark(head: list[str], index: int, start: int) -> bool:
+    """Say whether a comment above a lone column is a remark. A name is short, and stands right above the rows."""
+    text = uncommented(head[index])
+    if text is None:
+        return False
+    words = re.sub(r"[\[(].*", "", text).split()
+    return (
+        len(words) > 2
+        or bool(re.search("[:=]", text))
+        or any(line.strip("#%/ ") == "" for line in head[index + 1 : start] if line)
+    )
+
+
+def _is_binary(data: bytes) -> bool:
+    """Say whether a file's start is not text. Zero bytes alone are no proof: a logger leaves them as it loses power."""
+    rest = data[:4096].replace(b"\0", b"")
+    return b"\0" in data[:1024] and (b"\n" not in data or len(_CONTROL.findall(rest)) > len(rest) / 100)
 
 
 def _has_lone_returns(data: bytes) -> bool:
@@ -75,8 +97,8 @@ class TextTable(Table):
         data, last = next(self._blocks)
         if not data.strip():
             raise InputError(f"{path} is empty.")
-        if b"\0" in data[:1024].rstrip(b"\0"):
-            raise InputError(f"{path} is not text, nor a Parquet, .npy, .npz or .mat file.")
+        if _is_binary(data):
+            raise InputError(f"{path} is not text, nor a Parquet, NumPy, MATLAB, HDF5 or Excel file.")
         if re.match(rb'\s*\[?\s*\{\s*"', data):
             raise InputError(f"{path} is JSON. Save the log as CSV or Parquet.")
         lines = _lines(data)
@@ -84,7 +106,8 @@ class TextTable(Table):
         head = [decode(line).rstrip("\r\n") for line in lines[: count + (options.header or 0)]]
         layout = self._layout = find_layout(head, options, path)
         self._first = b"".join(lines[layout.start :]), last
-        super().__init__(path, layout.headers[0][1] if layout.headers else [""] * layout.width)
+        named = layout.headers and not (layout.width == 1 and _is_remark(head, layout.headers[0][0], layout.start))
+        super().__init__(path, layout.headers[0][1] if named else [""] * layout.width)
         for i, (aliases, cells) in enumerate(zip(self.aliases, layout.samples, strict=True)):
             stacked = [names[i] for _, names in layout.headers if names[i]]
             aliases += [*stacked, " ".join(stacked[:2]), " ".join(stacked[1::-1]), *("#" + name for name in stacked)]
@@ -92,6 +115,7 @@ class TextTable(Table):
             for kind, test in ((self.numeric, is_number), (self.dated, is_date)):
                 if 2 * sum(map(test, cells)) > len(cells):
                     kind.append(i)
+        self.textual = [i for i, cells in enumerate(layout.samples) if cells and i not in self.numeric + self.dated]
         self.warnings += layout.warnings
         if not layout.headers:
             self.header_hint = f"No header with {layout.width} name(s) was found above line {layout.start + 1}. "
@@ -124,13 +148,16 @@ class TextTable(Table):
             if self._layout.delimiter == ";":
                 self.warnings.append(f"{doubt}, but was read as the decimal mark. {remedy}")
 
-    def read(self, columns: Sequence[int], time: Sequence[int] = (), threads: int | None = None) -> Iterator[Block]:
+    def read(
+        self, columns: Sequence[int], time: Sequence[int] = (), threads: int | None = None, labels: Sequence[int] = ()
+    ) -> Iterator[Block]:
         self._check_marks(() if self._options.lenient else columns)
         marks = [self._layout.marks[column] for column in (*columns, *time)]
-        mark = max(marks, key=marks.count)
+        mark = max(marks, key=marks.count, default=".")
         types = {c: pa.float64() if self._layout.marks[c] == mark else pa.binary() for c in columns}
         for column in time:
             types[column] = self._time_type(column, mark) if len(time) == 1 and column not in columns else pa.binary()
+        types |= dict.fromkeys(labels, pa.binary())
         dates, line = Dates(self._options.day_first), self._layout.start + 1
         size = self.path.stat().st_size
         for data, footer, parsed in self._parsed(types, mark, threads):
@@ -142,9 +169,12 @@ class TextTable(Table):
             line += count
             if footer:
                 self.warnings.append(f"The end of the file was not read, from line {line:,}: {footer}")
-            self.progress = self._file.tell() / size if size else 0.0
+            self.progress = min(self._file.tell() / size, 1.0) if size else 0.0
             if len(lines):
-                yield self._converted(lines, parsed, columns, time, dates)
+                block = self._converted(lines, parsed, columns, time, dates)
+                for column in labels:
+                    block.values[column] = self.numbered(column, *distinct(trimmed(parsed[column], self._missing)))
+                yield block
         if self._blanks:
             self.warnings.append(
                 f"Blank lines, the first being line {self._blanks[0]:,}, were read as missing values, as the file has "
@@ -250,6 +280,8 @@ class TextTable(Table):
         if b'"' in data and delimiter != " ":
             lines = [re.sub(rf'" +(?=[{re.escape(delimiter)}\r\n]|$)', '"', line) for line in lines]
         for i, line in enumerate(lines):
+            if "\0" in line:
+                lines[i] = self._without_zeros(line, first_line + i)
             if (rest := uncommented(line)) is not None:
                 # A row that was commented out still took a step.
                 lines[i] = delimiter.join(['""'] * width) if self._is_row(rest) else "\0"
@@ -274,6 +306,13 @@ class TextTable(Table):
         cells_of = {c: pa.array([row[c].encode("latin-1") for row in rows], pa.binary()) for c in columns}
         return np.array(places, np.int64), cells_of, len(lines)
 
+    def _without_zeros(self, line: str, number: int) -> str:
+        """Return a line with one zero byte for each run of them, or an empty row if it holds nothing else."""
+        if line.strip("\0 \t\r\n"):
+            return re.sub("\0+", "\0", line)
+        self.warnings.append(f"Line {number:,} holds only zero bytes, and was read as a missing step.")
+        return self._layout.delimiter.join(['""'] * self._layout.width)
+
     def _is_row(self, line: str) -> bool:
         cells = split(line, self._layout.delimiter)
         return len(cells) == self._layout.width and all(is_value(cells[c]) for c in self.numeric or self.dated)
@@ -289,6 +328,8 @@ class TextTable(Table):
         commented = len(row) > width and row[width].startswith("#") and uncommented(row[width]) is not None
         if commented or (len(row) >= needed and remarks and settled):
             return row
+        if "\0" in "".join(row):
+            raise InputError(f"{self.place(line)}: {_ZEROS}")
         cause = (
             "In text aligned with spaces, write a missing value as NaN and put quotes around text with spaces."
             if self._layout.delimiter == " "
@@ -329,6 +370,8 @@ class TextTable(Table):
             cell = text[column][bad.row].as_py()
             again = "The header is repeated. Keep one log in a file, or start the line with #."
             problem = again if cell == self.names[column] else bad.problem
+            if "\0" in (cell or ""):
+                problem = _ZEROS
             raise InputError(f"{self.place(int(lines[bad.row]), column)}: {problem}") from None
 
 
