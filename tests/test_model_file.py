@@ -149,7 +149,7 @@ def test_placeholders_and_absent_sigmas_are_counted(tmp_path):
         (WALK + '[noise]\ndistribution = "laplas"', "Did you mean 'laplace'"),
         (WALK + '[noise]\ndistribution = "uniform"\nscale = 1', "from loc to loc + scale"),
         (WALK + '[noise]\nsamples = "absent.csv"', "absent.csv: No such file"),
-        (WALK + NOISE + "[estimate]\neps = 0.1", "[estimate] eps does not apply to method auto"),
+        (WALK + NOISE + "[estimate]\neps = 0.1", "[estimate] eps does not apply to --method auto"),
         (WALK + NOISE + "[estimate]\ncomponents = 1", "no component 1"),
         (WALK.replace('"x"', '"i"') + NOISE, "line 79, column 'i': the value is infinite"),
     ],
