@@ -36,14 +36,17 @@ if _TYPE_CHECKING:
     from ._model.noise.mixture import GaussianMixture as GaussianMixture
     from ._model.simulate import Simulation as Simulation
     from ._model.simulate import simulate as simulate
+    from ._trust.band import Band as Band
+    from ._trust.bounds.bounds import Bounds as Bounds
+    from ._trust.bounds.overbound import Overbound as Overbound
     from ._trust.diagnostics import Diagnostic as Diagnostic
-    from ._trust.intervals import Band as Band
     from ._trust.intervals import Intervals as Intervals
 
 # Names are imported at first use, so that the command line's help does not wait for Numba.
 _HOMES = {
     "Accumulator": "_api.accumulator",
-    "Band": "_trust.intervals",
+    "Band": "_trust.band",
+    "Bounds": "_trust.bounds.bounds",
     "Density": "_density.base",
     "Diagnostic": "_trust.diagnostics",
     "Empirical": "_model.noise.empirical",
@@ -59,6 +62,7 @@ _HOMES = {
     "LinearModel": "_model.linear",
     "MixtureDensity": "_density.mixture",
     "Moments": "_api.moments",
+    "Overbound": "_trust.bounds.overbound",
     "Simulation": "_model.simulate",
     "Tuning": "_estimators.fit",
     "constant_acceleration": "_model.kinematics",

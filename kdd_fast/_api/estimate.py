@@ -1,8 +1,9 @@
 """The result of an identification."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,10 +12,12 @@ from numpy.typing import ArrayLike
 from .._base.checks import whole_number
 from .._estimators.parametric import baselines
 from .._estimators.parametric.family import FamilyFit, FamilyRanking, fit_family, rank_families
-from .._messages import InputError, announce
+from .._messages import Call, InputError, Option, announce
 from .._model.linear import LinearModel
 from .._model.noise.resolve import Noise
 from .._result.result import LogDigest, Result
+from .._trust.bounds.bounds import Bounds, bounds_from
+from .._trust.bounds.refusals import mixed_values, no_summary, require_assumptions
 from .._trust.fitted_data import FittedData
 from .._trust.intervals import Intervals
 from .._types import Floats
@@ -57,14 +60,20 @@ class Estimate(Result):
 
     def _data(self, purpose: str, scalar: bool = False) -> FittedData:
         if self._fitted is None:
-            raise InputError(f"{purpose} needs the log's summary, which a loaded result does not hold. Identify again.")
+            raise InputError(
+                Call(purpose),
+                " needs the log's summary, which a loaded result does not hold, nor one fitted by the filter.",
+                remedy=("Run ", Call("kdd.identify"), " on the log."),
+            )
         if purpose != "intervals" and self._fitted.mdm.loadings.count > 1:
             raise InputError(
-                f"{purpose} needs residues that hold one value of w. With so few sensors, they hold several."
+                Call(purpose), " needs residues that hold one value of w. With so few sensors, they hold several."
             )
         if scalar and self.density.ndim != 1:
             raise InputError(
-                f"{purpose} needs a 1-D estimate, and this has {self.density.ndim}. Identify with components=."
+                Call(purpose),
+                f" needs a 1-D estimate, and this has {self.density.ndim}.",
+                remedy=("Pick one axis with ", Option("components"), "."),
             )
         return self._fitted
 
@@ -76,6 +85,38 @@ class Estimate(Result):
             raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
         count = whole_number("replicates", replicates, 10)
         return self._data("intervals").intervals(self.density, level, count, np.random.default_rng(rng))
+
+    def bounds(self, confidence: float = 0.95, *, despite: Collection[str] = ()) -> Bounds:
+        """Return limits on the distribution of each axis of w that hold whatever its shape.
+
+        They come from the residues and the stated sensor noise, and not from `density`, so they cover its bias too.
+
+        Parameters
+        ----------
+        confidence : float, default 0.95
+            The least share of logs in which all the limits hold, at every point and on every axis.
+        despite : collection of str, optional
+            Names of failed checks to pass over. The limits may then not hold.
+
+        Returns
+        -------
+        Bounds
+            Limits on the CDF, tail probabilities and quantiles, and a Gaussian overbound.
+
+        Raises
+        ------
+        ValueError
+            The limits cannot hold, as when a check of the model or the sensor noise failed.
+        """
+        if not (isinstance(confidence, Real) and 0 < float(confidence) < 1):
+            raise InputError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence!r}.")
+        brackets = self._kept.brackets if self._fitted is None else self._fitted.brackets
+        if brackets is None:
+            raise no_summary()
+        if not brackets:
+            raise mixed_values()
+        require_assumptions(self.diagnostics, [despite] if isinstance(despite, str) else despite)
+        return bounds_from(brackets, float(confidence))
 
     def fit_family(self, family: Any, **fixed: float) -> FamilyFit:
         """Fit a continuous SciPy family, or its name, by maximum likelihood through the sensor noise. 1-D only.
@@ -111,9 +152,8 @@ class Estimate(Result):
     def _digest(self) -> LogDigest:
         if self._fitted is None:
             return self._kept
-        return LogDigest(
-            residue_fits=[self._fitted.residue_fit(self.density, axis) for axis in range(self.density.ndim)]
-        )
+        fits = [self._fitted.residue_fit(self.density, axis) for axis in range(self.density.ndim)]
+        return LogDigest(residue_fits=fits, brackets=self._fitted.brackets)
 
     def save(self, path: "FilePath") -> None:
         """Write the result to exactly `path`, whole or not at all. `load` reads it back."""

@@ -14,6 +14,7 @@ from .._summary.binned import Binned
 from .._summary.frame import MAX_GRID_DIMENSIONS, Frame, choose_frame
 from .._summary.grain import without_grain
 from .._summary.mdm import Mdm
+from .._summary.merge import copied
 from .._summary.pilot import MIN_RESIDUES, sufficient_window
 from .._summary.scan import scan
 from .._summary.summary import MAX_MEMORY, Summary
@@ -126,5 +127,5 @@ def assemble(
         grid=binned.grid.for_users() if binned else None,
         diagnostics=diagnostics,
         warnings=warnings,
-        _fitted=FittedData(data, mdm, fit.refit, fit.masses),
+        _fitted=FittedData(data, mdm, fit.refit, fit.masses, copied(summary)),
     )

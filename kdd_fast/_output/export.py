@@ -79,7 +79,7 @@ def _mat(estimate: Result, names: list[str]) -> bytes:
     # As variables, "mean" and "cov" would hide MATLAB's functions.
     found |= {"w_mean": found.pop("mean"), "w_cov": found.pop("cov"), "n_residues": float(estimate.n_residues)}
     found |= {"names": np.array([visible(name) for name in names], object)}
-    found |= {"warnings": np.array(estimate.warnings, object)}
+    found |= {"warnings": np.array([str(message) for message in estimate.warnings], object)}
     if "covs" in found:
         found["covs"] = np.moveaxis(found["covs"], 0, -1)  # as gmdistribution takes them
     if len(names) in _CELLS:

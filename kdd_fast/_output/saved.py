@@ -17,8 +17,9 @@ from .._core.jit import frozen
 from .._density.grid import GridDensity
 from .._density.mixture import MixtureDensity
 from .._estimators.fit import Tuning
-from .._messages import InputError
+from .._messages import At, Call, InputError, Message, Option
 from .._result.result import LogDigest, Result
+from .._trust.bounds.brackets import Brackets
 from .._trust.diagnostics import Diagnostic
 from .._types import Floats
 from .._version import __version__
@@ -32,6 +33,10 @@ _RECORDS: dict[str, tuple[type, tuple[str, ...]]] = {
     "mixture": (MixtureDensity, ("weights", "means", "covs")),
     "tuning": (Tuning, ("criterion", "parameter", "values", "scores", "chosen")),
     "diagnostic": (Diagnostic, ("passed", "value", "message")),
+    "at": (At, ("steps",)),
+    "option": (Option, ("name", "value")),
+    "call": (Call, ("name",)),
+    "brackets": (Brackets, tuple(field.name for field in fields(Brackets))),
 }
 
 Arrays = dict[str, NDArray[Any]]
@@ -46,6 +51,8 @@ def _encode(value: Any, place: str, arrays: Arrays) -> Any:
     value = value.item() if isinstance(value, np.generic) else value
     if isinstance(value, float) and not math.isfinite(value):
         return {"$": "float", "text": repr(value)}
+    if isinstance(value, Message):
+        return {"$": "message", **parts({"cause": list(value.cause), "remedy": list(value.remedy)})}
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, np.ndarray):
@@ -86,6 +93,8 @@ def _decode(value: Any, arrays: Arrays) -> Any:
             return arrays[parts["name"]]
         case "tuple":
             return tuple(parts["items"])
+        case "message":
+            return Message(*parts["cause"], remedy=parts["remedy"])
         case "grid_density":
             return _grid_density(**parts)
         case tag:

@@ -6,6 +6,7 @@ from typing import Any
 from .._base.grid import Grid
 from .._density.base import Density
 from .._estimators.fit import Tuning
+from .._trust.bounds.brackets import Brackets
 from .._trust.diagnostics import Diagnostic
 from .._types import Floats
 
@@ -36,3 +37,4 @@ class LogDigest:
     """The little that a saved result keeps of its log, for each axis of w. None stands for what it lacks."""
 
     residue_fits: list[ResidueFit] | None = None
+    brackets: list[Brackets] | None = None  # empty if the model allows no bounds

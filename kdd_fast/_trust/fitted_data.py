@@ -16,7 +16,11 @@ from .._estimators.likelihood.scoring import Counts
 from .._estimators.likelihood.stage import Stage
 from .._summary.binned import Binned
 from .._summary.mdm import Mdm, moments_along
+from .._summary.summary import Summary
 from .._types import Floats
+from .bounds.brackets import Brackets
+from .bounds.from_summary import brackets_of
+from .bounds.refusals import can_bound
 from .intervals import Intervals
 
 
@@ -26,6 +30,13 @@ class FittedData:
     mdm: Mdm
     refit: Callable[[Any], Density]
     masses: Floats | None  # see `Fit.masses`
+    summary: Summary
+
+    @cached_property
+    def brackets(self) -> list[Brackets]:
+        """What the bounds of each axis need. There are none if the model allows no bounds."""
+        axes = range(self.summary.frame.grid.ndim) if can_bound(self.summary.form.loadings) else ()
+        return [brackets_of(self.summary, axis) for axis in axes]
 
     def residue_fit(self, density: Density, axis: int) -> tuple[Floats, Floats, Floats]:
         """Return bin edges along one axis of w, and the residues' observed and predicted densities on them."""

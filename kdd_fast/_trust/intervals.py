@@ -8,15 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._density.base import Density
-from .._types import Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Band:
-    """Pointwise limits, each shaped like the quantity that they bound."""
-
-    lower: Floats
-    upper: Floats
+from .band import Band
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,1 @@
+"""Limits on the distribution of w that assume no shape. docs/trust.md derives them."""
