@@ -90,16 +90,16 @@ def test_each_axis_has_bounds_in_its_own_units(d, correlation):
 
 def test_bounds_hold_after_counts_moved_between_grids_and_ignore_later_updates():
     truth, noise = stats.expon(), kdd.Gaussian(1e-6)
-    z = kdd.simulate(WALK, truth, noise, STEPS, rng=0).z
+    z = kdd.simulate(WALK, truth, noise, 200_000, rng=0).z
     first, second = (kdd.Accumulator(WALK, noise, method="kdd") for _ in range(2))
-    first.update(z[:500])
-    second.update(z[500:])
+    first.update(z[:100_000])
+    second.update(z[100_000:])
     early = first.estimate()
     first.merge(second)
     merged = first.estimate()
     assert any(np.ndim(stratum.blur_sum) for stratum in merged._fitted.summary.strata.values())
     assert_holds(merged.bounds(), truth)
-    assert early.bounds().sf(1e9).upper > 3 / 500
+    assert early.bounds().sf(1e9).upper > 5 / 100_000
 
 
 def test_the_far_tail_is_tight_and_never_claimed_to_be_empty():
