@@ -87,7 +87,9 @@ def test_statistics_match_numpy():
 def test_correct_models_are_seldom_warned_about(F, process, noise):
     model = kdd.LinearModel(F, 1)
     series = [kdd.simulate(model, process, noise, 1000, rng=seed).z for seed in range(300)]
-    assert np.mean([bool(result.warnings) for result in kdd.identify_many(model, series, noise)]) <= 0.05
+    results = kdd.identify_many(model, series, noise)
+    # `shape` speaks of the log's length, and not of the model.
+    assert np.mean([len(result.warnings) > ("shape" in failed(result)) for result in results]) <= 0.05
 
 
 @pytest.mark.parametrize("method", ["kdd", "paper", "mixture"])

@@ -20,6 +20,7 @@ from .._summary.scan import scan
 from .._summary.summary import MAX_MEMORY, Summary
 from .._trust.diagnostics import Diagnostic, check_fit, diagnose, misfit
 from .._trust.fitted_data import FittedData
+from .._trust.shape import check_shape
 from .._types import Floats
 from .estimate import Estimate
 
@@ -103,6 +104,8 @@ def assemble(
 ) -> Estimate:
     binned = data if isinstance(data, Binned) else None
     diagnostics = diagnose(summary, mdm, binned) | {"fit": fits}
+    if "visible" not in diagnostics or diagnostics["visible"].passed:  # what cannot be seen has no shape to check
+        diagnostics["shape"] = check_shape(summary, mdm, fit.density)
     warnings = [check.message for check in diagnostics.values() if not check.passed] + [
         *summary.form.warnings,
         *fit.warnings,

@@ -59,7 +59,7 @@ def _curves(ax: Axes, marginal: NamedAxis, low: float, high: float) -> Floats:
     values, mean, variance = marginal.density.pdf(x), marginal.density.mean()[0], marginal.density.cov()[0, 0]
     ax.plot(x, values, color=BLUE, linewidth=1.6, label="estimate", zorder=3)
     if marginal.intervals:
-        band = marginal.intervals.pdf(x)
+        band = marginal.intervals._pdf(x)
         label = f"{100 * marginal.intervals.level:g}% band"
         ax.fill_between(x, band.lower, band.upper, color=BLUE, alpha=0.22, linewidth=0, label=label)
     gaussian = np.exp(-0.5 * np.minimum((x - mean) ** 2 / variance, 1000)) / np.sqrt(2 * np.pi * variance)

@@ -62,7 +62,9 @@ class FittedData:
     def intervals(self, density: Density, level: float, replicates: int, rng: np.random.Generator) -> Intervals:
         folds = self.data.counts.shape[1] if isinstance(self.data, Binned) else FOLDS
         draws = rng.integers(folds, size=(replicates, folds))
-        return Intervals(level, density, [self.refit(self.data.resampled(draw)) for draw in draws], folds)
+        return Intervals(
+            level, density, [self.refit(self.data.resampled(draw)) for draw in draws], folds, self.mdm.count
+        )
 
     def central_moments(self, axis: int, order: int) -> tuple[float, Floats]:
         """Return the MDM mean of one component of w, and its central moments 0 to `order`."""
