@@ -55,6 +55,7 @@ def _plan(shape: tuple[int, ...], ndim: int, forward: bool) -> Any:
 
     real, spectrum = pyfftw.empty_aligned(shape, "float64"), pyfftw.empty_aligned(_half(shape), "complex128")
     # FFTW_MEASURE would plan for up to a second, and make the last bits depend on timings.
+    # FFTW still follows any wisdom that the host program has gathered for this size.
     plan = cached[key] = pyfftw.FFTW(
         *((real, spectrum) if forward else (spectrum, real)),
         axes=tuple(range(-ndim, 0)),

@@ -14,6 +14,7 @@ from typing import Any
 import numba
 
 from .._messages import InputError
+from .forks import may_be_forked
 
 _limit: ContextVar[int | None] = ContextVar("kdd_fast_threads", default=None)
 _launching = threading.Lock()
@@ -28,12 +29,15 @@ def _layer() -> str | None:
 
 def _pool_owner() -> int | None:
     """Return this process's id, unless it may have inherited a running thread pool through a fork."""
-    processes = sys.modules.get("multiprocessing")
-    is_child = processes is not None and processes.parent_process() is not None
-    return None if is_child and _layer() is not None else os.getpid()
+    return None if _layer() is not None and may_be_forked() else os.getpid()
 
 
 _owner = _pool_owner()
+
+
+def _require_compiler() -> None:
+    if numba.config.DISABLE_JIT:
+        raise InputError("The kernels cannot run as plain Python, and NUMBA_DISABLE_JIT is set.", remedy="Unset it.")
 
 
 @contextmanager
@@ -41,6 +45,7 @@ def limit(threads: int | None) -> Iterator[None]:
     """Cap the threads of the calls made inside, for this Python thread only. None keeps the cap."""
     if threads is not None and (isinstance(threads, bool) or not isinstance(threads, Integral) or threads < 1):
         raise InputError(f"threads must be a whole number of at least 1, not {threads!r}.")
+    _require_compiler()
     token = _limit.set(_limit.get() if threads is None else int(threads))
     try:
         yield
@@ -69,6 +74,7 @@ def launch(serial: Callable[..., Any], parallel: Callable[..., Any], workers: in
     Worker -1 only returns the kernel's address, which `parallel` calls. So the same machine code runs
     either way, and as workers write to separate places, the result is the same.
     """
+    _require_compiler()
     if workers > 1 and _launching.acquire(blocking=False):
         try:
             before = numba.get_num_threads()
@@ -77,7 +83,10 @@ def launch(serial: Callable[..., Any], parallel: Callable[..., Any], workers: in
                 numba.set_num_threads(min(workers, before))
                 try:
                     if parallel(serial(-1, workers, *args), workers, *args):
-                        raise MemoryError("A parallel kernel could not allocate its buffers.")
+                        raise RuntimeError(
+                            "A parallel kernel raised an exception, and Numba cannot pass on which. Memory may have "
+                            "run out. Run again on one thread to see it."
+                        )
                 finally:
                     numba.set_num_threads(before)
                 return
