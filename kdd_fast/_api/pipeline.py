@@ -1,5 +1,6 @@
 """From a log to a summary, and from a summary to an estimate."""
 
+from copy import copy
 from dataclasses import dataclass, replace
 
 from .._base.grid import Grid
@@ -39,6 +40,9 @@ class Plan:
     grid: GridChoice = None
     window: int | None = None
     max_memory: int = MAX_MEMORY
+
+    def __post_init__(self) -> None:
+        vars(self).update(grid=copy(self.grid))  # an accumulator keeps its plan, and the caller may change a list
 
     @property
     def weighted(self) -> bool:

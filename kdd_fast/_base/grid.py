@@ -6,6 +6,7 @@ from math import prod
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core.jit import frozen
 from .._messages import InputError
 from .._types import Floats
 from .checks import finite, whole_number
@@ -32,7 +33,7 @@ class Grid:
         if len(sizes) not in (1, low.size):
             raise InputError(f"The grid has {low.size} axes, but its shape is {tuple(sizes)}.")
         cells = tuple(whole_number("A grid's shape", size) for size in sizes) * (low.size // len(sizes))
-        axes = np.eye(low.size) if basis is None else finite("basis", basis)
+        axes = frozen(np.eye(low.size)) if basis is None else finite("basis", basis)
         if axes.shape != (low.size, low.size) or (basis is not None and np.linalg.slogdet(axes)[0] == 0):
             raise InputError(f"basis must be an invertible {low.size} x {low.size} matrix, not {axes.tolist()}.")
         self._set(low, high, cells, axes)
@@ -87,7 +88,7 @@ class Lattice(Grid):
 
     def for_users(self) -> Grid:
         grid = Grid.__new__(Grid)
-        grid._set(self.lower, self.upper, self.shape, self.basis)
+        grid._set(frozen(self.lower), frozen(self.upper), self.shape, frozen(self.basis))
         return grid
 
     @property

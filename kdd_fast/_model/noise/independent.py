@@ -1,5 +1,7 @@
 """Sensors whose noises are independent of each other, each with a law of its own."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..._base.moments import moments_of_sum
@@ -11,6 +13,7 @@ from .marginals import Marginal
 
 _DIRECT_STEPS = 4  # up to this many distinct steps, the CFs are evaluated and not interpolated
 _TABLE_POINTS = 2**17
+_SIGNATURE_FREQUENCIES = np.array([0.5, 1.5, 0.9, 2.7, 5.0])  # over the deviation
 _OLD_MOMENT_ERROR, _OLD_CF_ERROR = 1e-6, 2e-4
 
 
@@ -22,14 +25,13 @@ class IndependentLaw(Law):
         self.has_variance = all(marginal.has_variance for marginal in marginals)
 
     def signature(self) -> Floats:
-        variances = [marginal.variance for marginal in self.marginals]
-        return np.concatenate([self.mean, variances, self._shapes([0.5, 1.5]), self._shapes([0.9, 2.7, 5.0])])
+        return self._signature
 
-    def _shapes(self, frequencies: list[float]) -> Floats:
-        """Return each sensor's CF at these frequencies, which are in units of 1 / deviation."""
-        return cf_signature(
-            np.concatenate([m.cf(np.array(frequencies) / (m.variance**0.5 or 1.0)) for m in self.marginals])
-        )
+    @cached_property
+    def _signature(self) -> Floats:
+        values = np.array([m.cf(_SIGNATURE_FREQUENCIES / (m.variance**0.5 or 1.0)) for m in self.marginals])
+        of_version_1, further = (cf_signature(part.ravel()) for part in (values[:, :2], values[:, 2:]))
+        return np.concatenate([self.mean, [marginal.variance for marginal in self.marginals], of_version_1, further])
 
     def matches_version_1(self, signature: Floats) -> bool:
         # Its six numbers a sensor came from SciPy's own integrals and CDFs, so they agree less closely.

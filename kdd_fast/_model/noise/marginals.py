@@ -15,7 +15,7 @@ from ..._types import Complexes, Floats
 
 _POINTS = 2**20  # of the transform that gives a CF with no closed form
 _CELLS_PER_SCALE = 512
-_NEGLIGIBLE_MASS = 1e-6
+_NEGLIGIBLE_MASS = 1e-5
 _COARSER = 64  # from one lattice to the next
 _SLOW_PHASE = 0.02  # radians a cell, below which binning changes a CF by under 2e-5
 _SAMPLING_FLOOR = 4.0  # |CF|^2 of m samples is noise below this / m
@@ -125,23 +125,24 @@ class CdfMarginal(Marginal):
         return {}
 
     def _lattice(self, step: float) -> tuple[_TabulatedCf, float]:
-        """Return the CF from cells of this width, and the mass beyond them."""
+        """Return the CF from cells of this width, and the mass that is too far out for it to interpolate well."""
         if step not in self._lattices:
             masses = np.diff(self.cdf(self.mean + step * (np.arange(_POINTS + 1) - _POINTS / 2 - 0.5)))
             beyond = 1 - masses.sum()  # spread evenly, it counts at t = 0 alone
-            self._lattices[step] = _TabulatedCf(np.fft.ifftshift(masses + beyond / _POINTS), step, 1), beyond
+            near = masses[(_POINTS - _POINTS // _COARSER) // 2 :][: _POINTS // _COARSER]
+            self._lattices[step] = _TabulatedCf(np.fft.ifftshift(masses + beyond / _POINTS), step, 1), 1 - near.sum()
         return self._lattices[step]
 
     def cf(self, t: Floats) -> Complexes:
         step = self.scale / _CELLS_PER_SCALE
-        table, beyond = self._lattice(step)
+        table, far = self._lattice(step)
         values = table(t)
-        while beyond > _NEGLIGIBLE_MASS:  # far tails show at low frequencies, where coarser cells will do
+        while far > _NEGLIGIBLE_MASS:  # far tails show at low frequencies, where coarser cells will do
             step *= _COARSER
             slow = (t > 0) & (t * step < _SLOW_PHASE)
             if not slow.any():
                 break
-            table, beyond = self._lattice(step)
+            table, far = self._lattice(step)
             values[slow] = table(t[slow])
         return values
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..._base.checks import finite, matrices, mixture_arrays, require_covariances
 from ..._base.linalg import root
 from ..._base.moments import normal_moments
+from ..._core.jit import frozen
 from ..._core.noise_sum import gaussian_sum, gaussian_sum_parallel
 from ..._messages import InputError
 from ..._types import Complexes, Floats
@@ -51,7 +52,7 @@ class GaussianMixture:
 
     def __init__(self, weights: ArrayLike, means: ArrayLike, covs: ArrayLike) -> None:
         shares, centres, full = mixture_arrays(weights, means, covs)
-        vars(self).update(weights=shares / shares.sum(), means=centres, covs=full)
+        vars(self).update(weights=frozen(shares / shares.sum()), means=centres, covs=full)
 
 
 class MixtureLaw(Law):

@@ -102,7 +102,9 @@ class ScipyMarginal(CdfMarginal):
     def _mean_and_variance(self) -> tuple[float, float]:
         if _has_moment_formulas(self.distribution):
             with _quietly():
-                return float(self.distribution.mean()), float(self.distribution.var())
+                mean, variance = float(self.distribution.mean()), float(self.distribution.var())
+            if self._has_closed_form or not np.isnan(variance):  # NaN may only mean that the formula does not apply
+                return mean, variance
         _, shift, square = self._table.moments(self._quartiles[1], 2).tolist()
         return float(self._quartiles[1] + shift), square - shift * shift
 
