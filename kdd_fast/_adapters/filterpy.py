@@ -1,5 +1,6 @@
 """A FilterPy Kalman filter that knows the process noise's mean."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,9 @@ class OffsetKalmanFilter(KalmanFilter):
         super().predict_steadystate(**self._push(u, B))
 
     def get_prediction(self, u: Any = None, B: Any = None, F: Any = None, Q: Any = None) -> Any:
-        return super().get_prediction(F=F, Q=Q, **self._push(u, B))
+        ahead = copy(self)  # FilterPy's own method has other arguments in each release
+        ahead.predict(u, B, F, Q)
+        return ahead.x, ahead.P
 
     def rts_smoother(self, Xs: Any, Ps: Any, Fs: Any = None, Qs: Any = None, inv: Any = np.linalg.inv) -> Any:
         if self.B is not None:

@@ -27,6 +27,15 @@ _ROUNDING = 1e-12  # of a state's size
 _SLACK = 1e-6  # of the noise's: draws from a singular Gaussian stray from its subspace
 
 
+def _seconds(interval: Any) -> Any:
+    """Return a `timedelta` of Python, pandas or NumPy in seconds, and anything else as it is."""
+    if isinstance(interval, np.timedelta64):
+        if np.datetime_data(interval.dtype)[0] in ("generic", "Y", "M"):
+            raise InputError(f"{interval!r} has no length in seconds.", remedy="Give it a unit of weeks or less.")
+        return float(interval / np.timedelta64(1, "s"))
+    return interval.total_seconds() if isinstance(interval, timedelta) else interval
+
+
 def _vectors(columns: Floats) -> Any:
     return columns.view(StateVector if columns.shape[1] == 1 else StateVectors)
 
@@ -53,8 +62,8 @@ class IdentifiedTransitionModel(TransitionModel):
         return len(self.transition_matrix)
 
     def _steps(self, time_interval: timedelta | None) -> int:
-        steps = 1.0 if time_interval is None else time_interval.total_seconds() / self.step
-        if round(steps) < 0 or abs(steps - round(steps)) > _JITTER:
+        steps = 1.0 if time_interval is None else _seconds(time_interval) / self.step
+        if not np.isfinite(steps) or round(steps) < 0 or abs(steps - round(steps)) > _JITTER:
             raise InputError(
                 f"The density is that of a step of {self.step:g} s, and cannot predict over {steps * self.step:g} s.",
                 remedy="Predict forwards by whole steps, or identify from a log with this step.",
@@ -120,7 +129,7 @@ class IdentifiedTransitionModel(TransitionModel):
 def to_stonesoup(
     estimate: Result, model: LinearModel, dt: float | timedelta, rng: np.random.Generator | int | None
 ) -> Any:
-    gain, step = gain_of(estimate, model), dt.total_seconds() if isinstance(dt, timedelta) else dt
+    gain, step = gain_of(estimate, model), _seconds(dt)
     require_constant("Stone Soup", F=model.F, noise_gain=gain)
     if not (isinstance(step, Real) and 0 < step < np.inf):
         raise InputError(f"dt must be the log's step, as a positive number of seconds or a timedelta, not {dt!r}.")

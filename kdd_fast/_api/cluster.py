@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._base.checks import is_dask_array, numeric
 from .._core import threads as thread_pool
-from .._messages import InputError
+from .._messages import Call, InputError
 from .._model.arrays import (
     Arrays,
     ModelArrays,
@@ -40,8 +41,9 @@ class _Part:
     covs: NDArray[Any]
 
     def __call__(self, z: NDArray[Any], u: NDArray[Any], seed: Summary | None) -> Stream:
+        z, u = numeric("z", z), numeric("u", u)
         u = u.reshape(len(u), -1, 1) if u.size else np.empty((1, 0, 1))
-        arrays = arrays_of(np.asarray(z).reshape(len(z), -1, 1), u, self.matrices, self.covs, self.start)
+        arrays = arrays_of(z.reshape(len(z), -1, 1), u, self.matrices, self.covs, self.start)
         # What leads on from the log's last row may be left out. It enters no residue.
         arrays = Arrays(*[np.concatenate([a, a[-1:]]) if 1 < len(a) < len(z) else a for a in arrays])
         with thread_pool.limit(1):
@@ -62,17 +64,25 @@ def _merge(total: Stream, *later: Stream) -> Stream:
     return total
 
 
+def _stand_in(name: str, array: Any) -> NDArray[Any]:
+    """Return zeros of a Dask array's shape, to check it by. Its values are checked chunk by chunk."""
+    if np.isnan(array.shape).any():
+        raise InputError(
+            f"The Dask array {name} has chunks of unknown size.",
+            remedy=["Call ", Call(f"{name}.compute_chunk_sizes()"), " first."],
+        )
+    return np.broadcast_to(0.0, array.shape)
+
+
 def identify_array(
     model: LinearModel, z: Any, noise: Noise, u: Any, components: ArrayLike | None, plan: Plan
 ) -> Estimate:
     """Identify from a Dask array: summarise each chunk where it lies, and merge the summaries in a tree."""
-    import dask.array
+    import dask
 
-    if np.isnan(z.shape).any():
-        raise InputError("The Dask array z has chunks of unknown size. Call z.compute_chunk_sizes() first.")
-    measurements_of(model, np.broadcast_to(np.zeros((), z.dtype), z.shape))
-    lazy = isinstance(u, dask.array.Array)
-    inputs = inputs_of(model, np.broadcast_to(np.zeros((), u.dtype), u.shape) if lazy else u)
+    measurements_of(model, _stand_in("z", z))
+    lazy = is_dask_array(u) and _stand_in("u", u).size > model.n_u  # a constant row is computed at once
+    inputs = inputs_of(model, _stand_in("u", u) if lazy else u)
     law, covs = resolve(noise, model.n_z)
     check_lengths(empty_arrays(model, covs)._replace(u=inputs), len(z))
     settings = Settings.of(empty_arrays(model, covs), law, components, plan)

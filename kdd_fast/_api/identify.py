@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.checks import is_dask_array
 from .._core import threads as thread_pool
 from .._estimators.fit import Criterion, Options, Support
 from .._messages import announce
@@ -72,7 +73,7 @@ def identify(
     """
     d = require_model(model).n_w if components is None else np.size(components)
     plan = Plan(method, Options.checked(d, bandwidth, eps, kernel, criterion, support), grid, window, max_memory)
-    if hasattr(z, "dask") and hasattr(z, "to_delayed") and hasattr(z, "chunks"):
+    if is_dask_array(z):
         from .cluster import identify_array
 
         return _run(partial(identify_array, model, z, noise, u, components, plan), threads)

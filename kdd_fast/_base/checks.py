@@ -1,5 +1,6 @@
 """Reading users' arrays: conversion without copies where possible, and errors that name the place."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,34 @@ from .._types import Floats
 _CHECKED_ENTRIES = 2**18  # converted at a time
 
 
+def is_dask_array(value: Any) -> bool:
+    return type(value).__module__.startswith("dask") and hasattr(value, "chunks")
+
+
+def _unmasked(value: Any) -> Any:
+    """Return the value with NaN for what it masks. `np.asarray` would give whatever lies under the mask."""
+    if isinstance(value, list | tuple) and any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, value))):
+        return [_unmasked(item) for item in value]
+    if isinstance(value, np.ma.MaskedArray):
+        return value.astype(float).filled(np.nan) if value.dtype.kind in "fiubO" else value
+    return value
+
+
+def _floats(objects: NDArray[Any]) -> Floats:
+    """Convert decimals and nullable numbers. None and pandas' NA become NaN."""
+    if pandas := sys.modules.get("pandas"):
+        objects = np.where(pandas.isna(objects), np.nan, objects)
+    return objects.astype(float)
+
+
 def numeric(name: str, value: Any) -> NDArray[Any]:
     """Return `value` as an array of real numbers. An array keeps its type and is not copied."""
-    if isinstance(value, np.ma.MaskedArray):
-        value = np.ma.filled(value.astype(float), np.nan)
+    if hasattr(value, "__dask_graph__"):
+        value = value.compute()
     try:
-        array = np.asarray(value)
+        array = np.asarray(_unmasked(value))
         if array.dtype == object:
-            pandas = hasattr(value, "to_numpy")
-            array = value.to_numpy(dtype=float, na_value=np.nan) if pandas else array.astype(float)
+            array = _floats(array)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must be a rectangular array of numbers: {error}") from None
     if array.dtype.kind not in "fiub" or value is None:
