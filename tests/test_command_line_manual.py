@@ -40,4 +40,7 @@ def test_model_files(block):
     for table, keys in (("model", 'kind = "random_walk"'), ("columns", f'z = {sensors}\ntime = "t"')):
         block += "" if f"[{table}]" in block else f"[{table}]\n{keys}\n"
     Path("m.toml").write_text(block + "[noise]\ncov = 0.04\n" * ("noise]" not in block and "sigma" not in block))
-    assert " residues" in run("identify", "log.csv", "--model", "m.toml").stdout
+    if "[unknowns]" in block:
+        assert "has [unknowns]" in run("identify", "log.csv", "--model", "m.toml", code=1).stderr
+    else:
+        assert " residues" in run("identify", "log.csv", "--model", "m.toml").stdout

@@ -10,34 +10,13 @@ import click
 
 from .._messages import InputError
 from .._version import __version__
+from . import flags
 from .errors import SOME_FAILED, WARNED, as_exit_codes
-from .outputs import check_kinds, check_outputs
+from .outputs import Outputs
 from .progress import Progress
 
 if TYPE_CHECKING:
     from .._files.model_file import ModelFile
-
-_INPUT = click.Path(exists=False, readable=False, path_type=Path)  # a missing file is wrong input, not wrong usage
-_OUTPUT = click.Path(dir_okay=False, readable=False, path_type=Path)
-_COUNT = click.IntRange(min=1)
-
-_log = click.argument("log", type=_INPUT)
-_model = click.option("--model", required=True, type=_INPUT, metavar="MODEL.toml", help="The model file.")
-_method = click.option(
-    "--method",
-    type=click.Choice(["auto", "kdd", "paper", "smooth", "mixture"], case_sensitive=False),
-    help="The estimator.  [default: the model file's, or auto]",
-)
-_set = click.option(
-    "--set",
-    "settings",
-    multiple=True,
-    metavar="TABLE.KEY=VALUE",
-    help="Replace a key of the model file, as in estimate.components=0. Repeatable.",
-)
-_threads = click.option("--threads", type=_COUNT, metavar="N", help="The most threads to use.  [default: all cores]")
-_json = click.option("--json", "as_json", is_flag=True, help="Print one JSON object instead of the summary.")
-_strict = click.option("--strict", is_flag=True, help="Exit with code 3 if there is a warning.")
 
 
 class _Commands(click.Group):
@@ -75,33 +54,24 @@ def _finish(record: dict[str, Any], summary: Callable[[dict[str, Any]], str], as
     from . import records
 
     click.echo(records.as_json(record) if as_json else summary(record))
-    if strict and record["warnings"]:
+    if strict and (record["warnings"] or any(track["warnings"] for track in record.get("tracks", []))):
         raise SystemExit(WARNED)
 
 
 @main.command()
-@_log
-@click.option(
-    "--kind",
-    type=click.Choice(["random_walk", "constant_velocity", "constant_acceleration"], case_sensitive=False),
-    default="random_walk",
-    show_default=True,
-    help="The model of each measured column.",
-)
-@click.option("--z", multiple=True, metavar="COLUMN", help="A measured column. Repeatable.  [default: a guess]")
-@click.option("--time", metavar="COLUMN", help="The time column.  [default: a guess]")
-@click.option("--out", type=_OUTPUT, help="Write to this new file instead of printing.")
-def init(log: Path, kind: str, z: tuple[str, ...], time: str | None, out: Path | None) -> None:
-    """Write a starting model file from a log's columns."""
+@flags.log
+@flags.columns
+@click.option("--out", type=flags.OUTPUT, help="Write to this new file instead of printing.")
+def init(log: Path, settings: tuple[str, ...], out: Path | None) -> None:
+    """Guess a model file from a log. The flags replace parts of the guess."""
     from .._base.atomic import write_atomically
-    from .._files.readers.formats import open_table
-    from .._files.starter import starter
-    from .._files.table import FileOptions
 
     if out is not None and out.is_file():
         raise InputError(f"{out} exists already. Delete it, or choose another name.")
-    with open_table(log, FileOptions(lenient=True)) as table:
-        text = starter(table, kind, z, time).encode()
+    with Progress() as progress:
+        from .._files.guess.model import guess_model
+
+        text = guess_model(log, settings, progress.show).text().encode()
     if out is None:
         click.echo(text, nl=False)  # as bytes: TOML is UTF-8 whatever the terminal's code page
         return
@@ -111,19 +81,16 @@ def init(log: Path, kind: str, z: tuple[str, ...], time: str | None, out: Path |
 
 
 @main.command()
-@_log
-@_model
-@_method
-@_set
+@flags.log
+@flags.model
+@flags.method
+@flags.settings
 @click.option("--families", metavar="NAMES", help="Rank SciPy families, such as norm,t,laplace, or 'common'. 1-D only.")
-@click.option("--out", type=_OUTPUT, help="Save the result, for kdd_fast.load.")
-@click.option(
-    "--export", "exports", type=_OUTPUT, multiple=True, help="Write the density as .csv, .mat or .json. Repeatable."
-)
-@click.option("--report", type=_OUTPUT, metavar="FILE.html", help="Write a page with plots and diagnostics.")
-@_json
-@_strict
-@_threads
+@flags.outputs
+@flags.each
+@flags.as_json
+@flags.strict
+@flags.threads
 def identify(
     log: Path,
     model: Path,
@@ -133,49 +100,38 @@ def identify(
     out: Path | None,
     exports: tuple[Path, ...],
     report: Path | None,
+    each: bool,
     as_json: bool,
     strict: bool,
     threads: int | None,
 ) -> None:
     """Estimate the density of the process noise from a log.
 
-    LOG is delimited or space-aligned text (also compressed), Parquet, .npy, .npz or .mat.
+    LOG is text in columns, NMEA, GPX, Parquet, NumPy, MATLAB, HDF5 or a workbook.
     """
     spec = _model_file(model, settings, method)
-    check_outputs([out, report, *exports], [log, model, *spec.calibration_files])
-    check_kinds(exports, report)
+    wanted = Outputs(out, exports, report, families)
+    wanted.check([log, model, *spec.calibration_files], each)
     with Progress() as progress:
-        from .jobs import collected_warnings, identify_file
-        from .records import estimate_record, family_records
-        from .summary import estimate_summary
+        from .jobs import identified
+        from .outcome import opened
+        from .records import tracks_record
+        from .summary import estimate_summary, tracks_summary
 
-        outcome = identify_file(log, spec, threads, progress.show)
-        estimate, record = outcome.result, estimate_record(outcome)
-        with collected_warnings() as caught:
-            if out:
-                estimate.save(out)
-            if report:
-                progress.show("Drawing the report")
-                estimate.report(report, names=outcome.names, title=log.name)
-            for path in exports:
-                estimate.export(path, names=outcome.names)
-            if families is not None:
-                progress.show("Fitting families")
-                chosen = None if families == "common" else families.replace(",", " ").split()
-                record["families"] = family_records(estimate.rank_families(chosen))
-        record["warnings"] += caught
-    _finish(record, estimate_summary, as_json, strict)
+        with opened(log, spec, "identify", threads, progress.show) as work:
+            record = tracks_record(work, identified) if each else wanted.written(identified(work), work)
+    _finish(record, tracks_summary if each else estimate_summary, as_json, strict)
 
 
 @main.command(short_help="Estimate only the mean and covariance of the noise.")
-@_log
-@_model
-@_set
+@flags.log
+@flags.model
+@flags.settings
 @click.option("--diagonal", is_flag=True, help="Take Q and R as diagonal, which leaves fewer unknowns.")
 @click.option("--window", type=click.IntRange(min=2), metavar="N", help="Rows in a window.  [default: the fewest]")
-@_json
-@_strict
-@_threads
+@flags.as_json
+@flags.strict
+@flags.threads
 def moments(
     log: Path,
     model: Path,
@@ -192,22 +148,26 @@ def moments(
     """
     spec = _model_file(model, settings)
     with Progress() as progress:
-        from .jobs import moments_of_file
+        from .jobs import moments_of
+        from .outcome import opened
         from .records import moments_record
         from .summary import moments_summary
 
-        record = moments_record(moments_of_file(log, spec, diagonal, window, threads, progress.show))
+        with opened(log, spec, "moments", threads, progress.show) as work:
+            record = moments_record(moments_of(work, diagonal, window))
     _finish(record, moments_summary, as_json, strict)
 
 
 @main.command()
-@click.argument("logs", nargs=-1, required=True, type=_INPUT)
-@_model
-@_method
-@_set
-@click.option("--out", required=True, type=_OUTPUT, metavar="TABLE.csv", help="The table, with a row for each log.")
-@click.option("--jobs", type=_COUNT, metavar="N", help="Logs to work on at once.  [default: one a core]")
-@_strict
+@click.argument("logs", nargs=-1, required=True, type=flags.INPUT)
+@flags.model
+@flags.method
+@flags.settings
+@click.option(
+    "--out", required=True, type=flags.OUTPUT, metavar="TABLE.csv", help="The table, with a row for each log."
+)
+@click.option("--jobs", type=flags.COUNT, metavar="N", help="Logs to work on at once.  [default: one a core]")
+@flags.strict
 def batch(
     logs: tuple[Path, ...],
     model: Path,
@@ -234,7 +194,7 @@ def batch(
 
 @main.command(short_help="Run the paper's scalar example.")
 @click.option("--steps", type=click.IntRange(100, 10**8), default=10**6, metavar="N", help="[default: 1000000]")
-@_method
+@flags.method
 def demo(steps: int, method: str | None) -> None:
     """Simulate the paper's scalar example, identify it, and print error and time."""
     click.echo(f"The paper's scalar example: {steps:,} steps of a time-varying model with Rayleigh process noise.")

@@ -11,7 +11,7 @@ import kdd_fast as kdd
 
 from .._files.model_file import METHODS
 from .._model import examples as _examples
-from .jobs import Show, collected_warnings
+from .outcome import Show, collected_warnings
 
 _SERIAL, _PARALLEL = 3000, 2**18  # steps
 

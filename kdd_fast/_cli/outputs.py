@@ -1,24 +1,20 @@
-"""Checking the files to be written, before any work is spent."""
+"""The files that a command writes. They are checked before any work is spent."""
 
 import os
 from collections.abc import Iterable
+from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from .._messages import InputError
+
+if TYPE_CHECKING:
+    from .outcome import Outcome, Work
 
 
 def _same(a: Path, b: Path) -> bool:
     return a.samefile(b) if a.exists() and b.exists() else os.path.realpath(a) == os.path.realpath(b)
-
-
-def check_kinds(exports: Iterable[Path], report: Path | None) -> None:
-    """Raise if an output is of a kind that cannot be made."""
-    for path in exports:
-        if path.suffix.lower() not in (".csv", ".mat", ".json"):
-            raise InputError(f"--export {path} must end in .csv or .mat (a grid), or .json (a mixture).")
-    if report is not None and find_spec("matplotlib") is None:
-        raise InputError('--report needs matplotlib, which is not installed. Run: pip install "kdd-fast[plot]"')
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:
@@ -33,3 +29,47 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> Non
             if _same(path, other):
                 raise InputError(f"Cannot write {path}: it is also {role}. Choose another name.")
         taken[path] = "another output"
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """What is to be made of an estimate, beside its summary."""
+
+    out: Path | None
+    exports: tuple[Path, ...]
+    report: Path | None
+    families: str | None = None
+
+    def check(self, inputs: Iterable[Path], each: bool) -> None:
+        if each and (self.out or self.exports or self.report or self.families):
+            raise InputError(
+                "--each prints a table, and has no one result to save, export, draw or fit families to.",
+                remedy="Choose a track for those with --set columns.tracks=ID.",
+            )
+        check_outputs([self.out, self.report, *self.exports], inputs)
+        for path in self.exports:
+            if path.suffix.lower() not in (".csv", ".mat", ".json"):
+                raise InputError(f"--export {path} must end in .csv or .mat (a grid), or .json (a mixture).")
+        if self.report is not None and find_spec("matplotlib") is None:
+            raise InputError('--report needs matplotlib, which is not installed. Run: pip install "kdd-fast[plot]"')
+
+    def written(self, outcome: "Outcome", work: "Work") -> dict[str, Any]:
+        """Write the files, and return the estimate's record."""
+        from .outcome import collected_warnings
+        from .records import estimate_record, family_records
+
+        estimate, record = outcome.result, estimate_record(outcome)
+        with collected_warnings() as caught:
+            if self.out:
+                estimate.save(self.out)
+            if self.report:
+                work.show("Drawing the report", None)
+                estimate.report(self.report, names=outcome.names, title=work.log.table.path.name)
+            for path in self.exports:
+                estimate.export(path, names=outcome.names)
+            if self.families is not None:
+                work.show("Fitting families", None)
+                chosen = None if self.families == "common" else self.families.replace(",", " ").split()
+                record["families"] = family_records(estimate.rank_families(chosen))
+        record["warnings"] += map(work.worded, caught)
+        return record

@@ -2,11 +2,13 @@
 
 import json
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .jobs import Outcome
+from .._messages import InputError
+from .outcome import Outcome, Work, file_record, track_by_track
 
 Record = dict[str, Any]
 LEVELS = (0.001, 0.025, 0.5, 0.975, 0.999)
@@ -54,6 +56,17 @@ def estimate_record(outcome: Outcome) -> Record:
             "warnings": estimate.warnings,
         }
     )
+
+
+def tracks_record(work: Work, job: Callable[[Work], Outcome]) -> Record:
+    tracks = [
+        {"track": name} | ({"error": found, "warnings": []} if isinstance(found, str) else estimate_record(found))
+        for name, found in track_by_track(work, job).items()
+    ]
+    if all("error" in track for track in tracks):
+        raise InputError(f"No track gives a result on its own. Track {tracks[0]['track']}: {tracks[0]['error']}")
+    failed = [f"Track {track['track']} has no result. {track['error']}" for track in tracks if "error" in track]
+    return plain({"file": file_record(work.log), "tracks": tracks, "warnings": work.log.warnings + failed})
 
 
 def moments_record(outcome: Outcome) -> Record:

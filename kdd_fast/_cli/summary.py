@@ -14,6 +14,13 @@ _CAUSES = {
     "missing_measurement": "with a missing measurement",
     "too_few_sensors": "with too few sensors",
     "missing_input": "with a missing input",
+    "no_id": "without an ID",
+    "other_track": "of other tracks",
+    "no_time": "without a time",
+    "no_reading": "without a reading",
+    "no_fix": "without a fix",
+    "same_time": "merged into an earlier one of the same time",
+    "held": "that repeat the reading before",
 }
 _SHOWN_FAMILIES = 5
 
@@ -47,16 +54,22 @@ def _wrapped(text: str, indent: str = "  ") -> str:
     )
 
 
+def _counted(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {_CAUSES.get(cause, cause)}" for cause, count in counts.items() if count)
+
+
+def _what_was_read(file: Record) -> list[str]:
+    parts = [f"{file['path']}: {file['rows']:,} rows ({file['counted_in']} {file['first']:,} to {file['last']:,})"]
+    if file["tracks"] > 1:
+        parts.append(f"{file['tracks']:,} tracks")
+    if file["step"] is not None:
+        parts.append(f"time step {file['step']:.6g} {file['time_unit'] or ''}".rstrip())
+    left_out = [_wrapped(f"Rows not used: {_counted(file['left_out'])}")] if file["left_out"] else []
+    return [printable(", ".join(parts)), *left_out]
+
+
 def _heading(record: Record, used: str) -> list[str]:
-    file = record["file"]
-    step = "" if file["step"] is None else f", time step {file['step']:.6g}"
-    dropped = [f"{count:,} {_CAUSES.get(cause, cause)}" for cause, count in record["dropped"].items() if count]
-    return [
-        printable(
-            f"{file['path']}: {file['rows']:,} rows ({file['counted_in']} {file['first']:,} to {file['last']:,}){step}"
-        ),
-        _wrapped(f"{used}; dropped: {', '.join(dropped) or 'none'}"),
-    ]
+    return [*_what_was_read(record["file"]), _wrapped(f"{used}; dropped: {_counted(record['dropped']) or 'none'}")]
 
 
 def _warnings(record: Record) -> list[str]:
@@ -91,6 +104,31 @@ def estimate_summary(record: Record) -> str:
     if "families" in record:
         lines += _families(record["families"])
     return "\n".join(lines + _warnings(record))
+
+
+def _spreads(cov: list[list[float | None]] | None) -> list[str]:
+    variances = [row[i] for i, row in enumerate(cov or [])]
+    return [_number(None if variance is None or variance < 0 else variance**0.5) for variance in variances]
+
+
+def tracks_summary(record: Record) -> str:
+    tracks = [track for track in record["tracks"] if "error" not in track]
+    first = tracks[0]
+    header = ["Track", "rows", "step", *(f"w {name}" for name in first["names"])]
+    header += [f"v {name}" for name in first["sensors"] if first["noise_cov"] is not None]
+    rows = [
+        [
+            f"{track['file']['rows']:,}",
+            "" if track["file"]["step"] is None else _number(track["file"]["step"]),
+            *_spreads(track["density"]["cov"]),
+            *_spreads(track["noise_cov"]),
+            str(len(track["warnings"])),
+        ]
+        for track in tracks
+    ]
+    lines = [*_what_was_read(record["file"]), "Standard deviations by track. --json has the rest, and each warning."]
+    lines += _table([*map(printable, header), "warnings"], [track["track"] for track in tracks], rows)
+    return "\n".join(lines + (_warnings(record) if record["warnings"] else []))
 
 
 def moments_summary(record: Record) -> str:

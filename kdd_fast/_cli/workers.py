@@ -21,11 +21,13 @@ Record = dict[str, Any]
 
 def record_of(log: Path, spec: ModelFile, threads: int) -> Record:
     """Return a log's result, or its error."""
-    from .jobs import identify_file
+    from .jobs import identified
+    from .outcome import opened
     from .records import estimate_record
 
     try:
-        return estimate_record(identify_file(log, spec, threads))
+        with opened(log, spec, "batch", threads, lambda task, share: None) as work:
+            return estimate_record(identified(work))
     except Exception as error:  # whatever it is, the other logs go on
         return {"error": explained(error, "batch")}
 

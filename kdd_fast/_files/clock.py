@@ -1,19 +1,19 @@
-"""The time column: which steps are ordinary, and which break the chain of residues."""
+"""The time column: which steps are ordinary, and at which the log is split."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._messages import InputError
+from .line_map import Split
 from .model_file import TimeOptions
 from .table import Block, Floats, Ints
 
-_SHORT, _LONG = 0.5, 1.5  # times the usual step
-_LONG_IF_SCALED = 10.0
-_UNEVEN = 0.1  # root mean square of the steps' relative deviations
-_MANY_GAPS = 0.25
+SHORT, LONG = 0.5, 1.5  # times the usual step
+LONG_IF_SCALED = 10.0
+UNEVEN = 0.1  # root mean square of the steps' relative deviations
+MANY_GAPS = 0.25
 _TRIALS = 41
 
 
@@ -24,10 +24,15 @@ def usual_step(steps: Floats) -> float:
     low, high = ordered.searchsorted(trials / 1.3), ordered.searchsorted(trials * 1.3, "right")
     best = int((high - low >= 0.9 * (high - low).max()).argmax())
     centre = np.median(ordered[low[best] : high[best]])
-    near = steps[(steps > _SHORT * centre) & (steps <= _LONG * centre)]
+    near = steps[(steps > SHORT * centre) & (steps <= LONG * centre)]
     middle, mean = float(np.median(near)), float(near.mean())
     # Stamps that were rounded, such as 33 and 34 ms for 30 Hz, have a median that is off.
     return float(f"{middle if abs(mean - middle) <= 3 * near.std() / len(near) ** 0.5 else mean:.12g}")
+
+
+def from_clock_digits(stamps: Floats) -> Floats:
+    """Return the seconds since midnight of numbers like 235959.5."""
+    return stamps - 40 * (stamps // 100) - 2400 * (stamps // 10000)
 
 
 @dataclass
@@ -54,18 +59,21 @@ class Clock:
         }
         self._steps, self._ordinary, self._squares = 0, 0, 0.0
 
-    def judge(self, block: Block) -> tuple[Floats, Ints, NDArray[np.bool_]]:
-        """Return the steps' lengths, the rows after which the chain breaks, and which of those are gaps."""
-        steps = np.diff(block.time[0])
-        for part in block.time[1:]:
-            steps += np.diff(part)
-        if self._options.scale != 1:
-            steps *= self._options.scale
+    def steps(self, block: Block) -> Floats:
+        return block.steps() * self._options.scale
+
+    def judge(self, block: Block, joins: Ints) -> tuple[Floats, Ints, Ints]:
+        """Return the steps' lengths, the rows after which the log is split, and the `Split` at each.
+
+        `joins` are the rows after which another track starts.
+        """
+        steps = self.steps(block)
         if not self._steps:
-            self._start(steps, block)
+            self._start(np.delete(steps, joins), np.delete(block.lines[1:], joins))
         assert self.step is not None
-        longest = self._options.max_step or (_LONG_IF_SCALED if self._scaled else _LONG) * self.step
-        breaks = np.flatnonzero(~((steps > (0.0 if self._scaled else _SHORT * self.step)) & (steps <= longest)))
+        steps[joins] = min(self.step, self._longest)
+        longest = self._longest
+        breaks = np.flatnonzero(~((steps > (0.0 if self._scaled else SHORT * self.step)) & (steps <= longest)))
         odd = steps[breaks]
         kinds = odd > longest, odd == 0, odd < 0, (odd > 0) & (odd <= longest), np.isnan(odd)
         for fault, found in zip(self.faults.values(), kinds, strict=True):
@@ -73,29 +81,38 @@ class Clock:
                 fault.first_line = fault.first_line or int(block.lines[breaks[found][0] + 1])
                 fault.count += int(found.sum())
         steps[breaks] = self.step
-        self._steps, self._ordinary = self._steps + len(steps), self._ordinary + len(steps) - len(breaks)
+        self._steps += len(steps) - len(joins)
+        self._ordinary += len(steps) - len(joins) - len(breaks)
         deviations = steps - self.step
         self._squares += float(np.einsum("k,k", deviations, deviations)) / self.step**2
-        return steps, breaks, kinds[0]
+        splits = np.append(np.where(kinds[0], Split.GAP, Split.IRREGULAR), np.full(len(joins), Split.TRACK))
+        breaks = np.append(breaks, joins)
+        return steps, np.sort(breaks), splits[breaks.argsort()]
 
-    def _start(self, steps: Floats, block: Block) -> None:
+    @property
+    def _longest(self) -> float:
+        assert self.step is not None
+        return self._options.max_step or (LONG_IF_SCALED if self._scaled else LONG) * self.step
+
+    def _start(self, steps: Floats, lines: Ints) -> None:
+        if not steps.size:
+            raise InputError("Too few steps: no track has a second row.", remedy="Check id under [columns].")
         for found, problem in (
-            (steps < 0, "The times run backward. Sort the log with its oldest row first."),
+            (steps < 0, "The times run backward. Set sort = true under [time]."),
             (
                 steps == 0,
                 "Most times repeat the one before. If the stamps are coarser than the sampling, leave time out of "
-                "[columns]; if the rows are of several series, give each series a file.",
+                "[columns]; if the rows are of several series, name their id there.",
             ),
             (np.isnan(steps), "Most times are missing. Fill them in, or leave time out of [columns]."),
         ):
             if found.sum() > 0.45 * len(steps):
-                raise InputError(f"{self._place(int(block.lines[found.argmax() + 1]))}: {problem}")
+                raise InputError(f"{self._place(int(lines[found.argmax()]))}: {problem}")
         if not (forward := steps[steps > 0]).size:
-            raise InputError(f"{self._place(int(block.lines[0]))}: Too few steps: the times do not advance.")
+            raise InputError(f"{self._place(int(lines[0]))}: Too few steps: the times do not advance.")
         seen = usual_step(forward)
         self.step = self.step or seen
-        longest = self._options.max_step or (_LONG_IF_SCALED if self._scaled else _LONG) * self.step
-        if not ((forward <= longest) & (self._scaled | (forward > _SHORT * self.step))).any():
+        if not ((forward <= self._longest) & (self._scaled | (forward > SHORT * self.step))).any():
             raise InputError(
                 f"No step of the log agrees with step or max_step under [time]: its usual step is {seen:g}. They are "
                 "in the time column's units times scale, and in seconds for dates."
@@ -104,13 +121,13 @@ class Clock:
     @property
     def warnings(self) -> list[str]:
         found = [
-            f"{fault.count:,} {fault.words}, first at {self._place(fault.first_line)}. No residue spans them."
+            f"{fault.count:,} {fault.words}, first at {self._place(fault.first_line)}. The log is split there."
             for name, fault in self.faults.items()
-            if fault.count > (_MANY_GAPS * self._steps if name == "gaps" else 0)
+            if fault.count > (MANY_GAPS * self._steps if name == "gaps" else 0)
         ]
         deviation = (self._squares / max(self._ordinary, 1)) ** 0.5
         left_out = (self.faults["gaps"].count + self.faults["short"].count) / max(self._steps, 1)
-        if not self._scaled and (deviation > _UNEVEN or left_out > _MANY_GAPS):
+        if not self._scaled and (deviation > UNEVEN or left_out > MANY_GAPS):
             found.append(
                 f"The steps are too uneven for one density: those that were used differ from the usual {self.step:g} "
                 f"by {deviation:.0%} (RMS), and {left_out:.0%} were left out. To scale the noise by each step's "

@@ -1,5 +1,7 @@
 """The state-space model that a model file states."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from .._messages import InputError
@@ -10,6 +12,7 @@ from .model_file import KINDS, ModelFile
 from .table import Block, Floats, Table
 
 _STATES_PER_AXIS = dict(zip(KINDS, (1, 2, 3), strict=True))
+_RATES = ("", " velocity", " acceleration")
 
 
 class Dynamics:
@@ -17,17 +20,17 @@ class Dynamics:
 
     def __init__(self, spec: ModelFile, table: Table, n_z: int, n_u: int) -> None:
         section = spec.model
-        self._kind, self._n_z, self._uneven = section.choice("kind", KINDS), n_z, spec.time.uneven
+        self.kind, self._n_z, self._uneven = section.choice("kind", KINDS), n_z, spec.time.uneven
         self.matrices: dict[str, Matrix] = {}
-        n_x = n_z * _STATES_PER_AXIS.get(self._kind or "", 1)
+        n_x = n_z * _STATES_PER_AXIS.get(self.kind or "", 1)
         if "H" in section:
-            H = self.matrices["H"] = Matrix.of(section, "H", table, n_z)
+            H = self.matrices["H"] = Matrix.of(section, "H", table, n_z, unknowns=spec.unknowns)
             if len(H) != n_z:
                 raise InputError(f"[model] H has {len(H)} row(s), but [columns] z names {n_z} measurement(s).")
             n_x = len(H.rows[0])
         for key, width in (("F", n_x), ("G", n_u), ("noise_gain", None)):
             if key in section:
-                matrix = self.matrices[key] = Matrix.of(section, key, table, n_x, width)
+                matrix = self.matrices[key] = Matrix.of(section, key, table, n_x, width, spec.unknowns)
                 if len(matrix) != n_x or width not in (None, len(matrix.rows[0])):
                     raise InputError(
                         f"[model] {key} is {len(matrix)} x {len(matrix.rows[0])}, but must be {n_x} x "
@@ -37,6 +40,8 @@ class Dynamics:
         timed = "time" in spec.columns or spec.time.step is not None
         if any(matrix.uses_dt for matrix in self.matrices.values()) and not timed and table.lookup("dt") is None:
             raise InputError("[model] uses dt, which needs time under [columns], or step under [time].")
+        if idle := set(spec.unknowns).difference(*(matrix.names for matrix in self.matrices.values())):
+            raise InputError(f"[unknowns] {idle.pop()} is in no formula of [model].")
 
     @property
     def needs(self) -> list[Need]:
@@ -52,20 +57,27 @@ class Dynamics:
         """Whether the noise is scaled by each step's length."""
         return self._uneven or ("noise_gain" in self.matrices and self.matrices["noise_gain"].uses_dt)
 
-    def at(self, block: Block, dt: Floats | float, step: float) -> LinearModel:
+    def at(
+        self, block: Block, dt: Floats | float, step: float, unknowns: Mapping[str, float] | None = None
+    ) -> LinearModel:
         """Return the model. `dt` is the time from each row to the next, and `step` its usual length."""
         dt = steadied(dt)
-        given = {key: matrix.at(block, dt) for key, matrix in self.matrices.items()}
-        if self._kind and self._kind != "random_walk":
-            model = getattr(_kinematics, self._kind)(self._n_z, dt if self._uneven else step)
+        given = {key: matrix.at(block, dt, unknowns) for key, matrix in self.matrices.items()}
+        if self.kind and self.kind != "random_walk":
+            model = getattr(_kinematics, self.kind)(self._n_z, dt if self._uneven else step)
             made = {"F": model.F, "H": model.H, "noise_gain": model.noise_gain}
             return LinearModel(**{key: value[0] if len(value) == 1 else value for key, value in made.items()} | given)
-        if self._kind:
+        if self.kind:
             given |= {"F": np.eye(self._n_z), "H": np.eye(self._n_z)}
         if self._uneven and not ("noise_gain" in given and self.matrices["noise_gain"].uses_dt):
             gain = given.get("noise_gain", np.eye(given["F"].shape[-1]))
             given["noise_gain"] = gain * np.sqrt(np.divide(dt, step))[..., None, None]
         return LinearModel(**given)
+
+    def state_names(self, sensors: list[str], model: LinearModel) -> list[str]:
+        if self.kind:
+            return [sensor + rate for sensor in sensors for rate in _RATES[: _STATES_PER_AXIS[self.kind]]]
+        return [f"x[{i}]" for i in range(model.n_x)]
 
     def names(self, sensors: list[str], model: LinearModel) -> list[str]:
         """Return a name for each component of w: the sensor's where each drives one sensor alone."""
@@ -74,6 +86,6 @@ class Dynamics:
         diagonal = gain is None or all(
             entry == 0 for i, row in enumerate(gain.rows) for j, entry in enumerate(row) if i != j
         )
-        if model.n_w == len(sensors) and diagonal and (self._kind or direct):
+        if model.n_w == len(sensors) and diagonal and (self.kind or direct):
             return sensors
         return ["w"] if model.n_w == 1 else [f"w[{i}]" for i in range(model.n_w)]

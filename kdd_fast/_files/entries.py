@@ -1,9 +1,9 @@
-"""Matrices whose entries are numbers, columns of the log, or formulas in the step length dt."""
+"""Matrices whose entries are numbers, columns of the log, or formulas in the step length dt and in unknowns."""
 
 import ast
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -20,18 +20,18 @@ _OPERATORS: dict[Any, Callable[..., Any]] = {
 _ROUNDING = 1e-4  # of a step: Unix times in floats are this far off at 400 Hz
 
 
-def _evaluate(node: ast.expr, dt: Any) -> Any:
+def _evaluate(node: ast.expr, names: Mapping[str, Any]) -> Any:
     match node:
-        case ast.Name("dt"):
-            return dt
+        case ast.Name(name):
+            return names[name]
         case ast.Constant(int() | float() as value):
             return float(value)
         case ast.BinOp(left, operator, right):
-            return _OPERATORS[type(operator)](_evaluate(left, dt), _evaluate(right, dt))
+            return _OPERATORS[type(operator)](_evaluate(left, names), _evaluate(right, names))
         case ast.UnaryOp(operator, operand):
-            return _OPERATORS[type(operator)](_evaluate(operand, dt))
+            return _OPERATORS[type(operator)](_evaluate(operand, names))
         case ast.Call(ast.Name(name), [argument], []):
-            return _OPERATORS[name](_evaluate(argument, dt))
+            return _OPERATORS[name](_evaluate(argument, names))
     raise KeyError(node)
 
 
@@ -43,6 +43,7 @@ class Column:
 @dataclass(frozen=True)
 class Formula:
     node: ast.expr
+    names: frozenset[str]  # dt and the unknowns that it uses
     column: int | None  # that holds dt, if the log has one of that name
 
 
@@ -68,29 +69,31 @@ def steadied(dt: Floats | float) -> Floats | float:
     return dt
 
 
-def _value_of(entry: Entry, block: Block, dt: Floats | float) -> Any:
+def _value_of(entry: Entry, block: Block, names: dict[str, Any]) -> Any:
     if isinstance(entry, Formula):
-        return _evaluate(entry.node, dt if entry.column is None else steadied(block.values[entry.column]))
+        own = {} if entry.column is None else {"dt": steadied(block.values[entry.column])}
+        return _evaluate(entry.node, names | own)
     return block.values[entry.index] if isinstance(entry, Column) else entry
 
 
-def entry_of(value: Any, table: Table, key: str) -> Entry:
+def entry_of(value: Any, table: Table, key: str, unknowns: Collection[str] = ()) -> Entry:
     if is_real(value) and math.isfinite(value):
         return float(value)
     if not isinstance(value, str):
         raise InputError(f"An entry of {key} must be a finite number or a column's name, not {value!r}.")
-    if value.strip() == "dt" or (re.search(r"\bdt\b", value) and table.lookup(value) is None):
+    used = frozenset(re.findall(r"\w+", value)) & {"dt", *unknowns}
+    if value.strip() in used or (used and table.lookup(value) is None):
         try:
             formula = ast.parse(value.strip().replace("^", "**"), mode="eval").body
             with np.errstate(all="ignore"):
-                _evaluate(formula, 1.0)
+                _evaluate(formula, dict.fromkeys(used, 1.0))
         except (SyntaxError, KeyError, ValueError, OverflowError, RecursionError):
             raise InputError(
-                f"{value!r} in {key} is neither a column nor a formula of dt, numbers, + - * / ^, sqrt, exp, sin "
-                "and cos."
+                f"{value!r} in {key} is neither a column nor a formula of dt, [unknowns], numbers, + - * / ^, "
+                "sqrt, exp, sin and cos."
             ) from None
-        own = table.lookup("dt")
-        return Formula(formula, None if own is None else own.item(0))
+        own = table.lookup("dt") if "dt" in used else None
+        return Formula(formula, used, None if own is None else own.item(0))
     if re.fullmatch(r"[-+]?[\d.]+(e[-+]?\d+)?", value) and table.lookup(value) is None:
         raise InputError(f"{value!r} in {key} is in quotes, which makes it a column's name. Write a number without.")
     found = table.find(value, key)
@@ -106,20 +109,33 @@ class Matrix:
     rows: list[list[Entry]]
 
     @classmethod
-    def of(cls, section: Section, key: str, table: Table, height: int, width: int | None = None) -> "Matrix":
+    def of(
+        cls,
+        section: Section,
+        key: str,
+        table: Table,
+        height: int,
+        width: int | None = None,
+        unknowns: Collection[str] = (),
+    ) -> "Matrix":
         """Read a matrix. A lone entry is that multiple of the identity; `height` and `width` shape a flat list."""
         value, where = section.values[key], section.key(key)
-        if isinstance(value, str) and (array := table.lookup(value)) is not None and array.size > 1:
+        if (
+            isinstance(value, str)
+            and value not in unknowns
+            and (array := table.lookup(value)) is not None
+            and array.size > 1
+        ):
             rows: list[list[Entry]] = [[Column(i) for i in row] for row in array.reshape(len(array), -1).tolist()]
             return cls(rows) if array.ndim > 1 else cls._flat([row[0] for row in rows], section, key, height, width)
         if not isinstance(value, list):
-            entry = entry_of(value, table, where)
+            entry = entry_of(value, table, where, unknowns)
             return cls([[entry if i == j else 0.0 for j in range(height)] for i in range(height)])
         if not any(isinstance(row, list) for row in value):
-            return cls._flat([entry_of(item, table, where) for item in value], section, key, height, width)
+            return cls._flat([entry_of(item, table, where, unknowns) for item in value], section, key, height, width)
         if not all(isinstance(row, list) and row and len(row) == len(value[0]) for row in value):
             raise section.wrong(key, "a list of rows of equal length")
-        return cls([[entry_of(item, table, where) for item in row] for row in value])
+        return cls([[entry_of(item, table, where, unknowns) for item in row] for row in value])
 
     @classmethod
     def _flat(cls, entries: list[Entry], section: Section, key: str, height: int, width: int | None) -> "Matrix":
@@ -157,13 +173,19 @@ class Matrix:
         return [Need(column, own, between) for entry, own in pairs if (column := _column_of(entry)) is not None]
 
     @property
-    def uses_dt(self) -> bool:
-        return any(isinstance(entry, Formula) for entry in self)
+    def names(self) -> set[str]:
+        """The names in its formulas."""
+        return {name for entry in self if isinstance(entry, Formula) for name in entry.names}
 
-    def at(self, block: Block, dt: Floats | float) -> Floats:
+    @property
+    def uses_dt(self) -> bool:
+        return "dt" in self.names
+
+    def at(self, block: Block, dt: Floats | float, unknowns: Mapping[str, float] | None = None) -> Floats:
         """Return it for these rows: `(a, b)` if it is constant, else `(T, a, b)`."""
+        names = {"dt": dt, **(unknowns or {})}
         with np.errstate(all="ignore"):  # the library names a value that is not finite
-            values = [_value_of(entry, block, dt) for entry in self]
+            values = [_value_of(entry, block, names) for entry in self]
         return stacked(values).reshape(*np.broadcast_shapes(*map(np.shape, values)), len(self), -1)
 
 

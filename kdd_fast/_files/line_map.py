@@ -1,15 +1,23 @@
-"""Where each of the library's steps is in the file, and where the chain of residues was broken.
+"""Where each of the library's steps is in the file, and where the log was split.
 
-A break is a row of NaN that the file does not have. Only breaks and skipped lines take memory.
+For residues, a break is a row of NaN that the file does not have. Only breaks and skipped lines take memory.
 """
 
 from collections.abc import Mapping
+from enum import IntEnum
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._messages import At, Message, Part
 from .table import Ints
+
+
+class Split(IntEnum):
+    """Why the log is split at a break."""
+
+    IRREGULAR = 0
+    GAP = 1
+    TRACK = 2
 
 
 class LineMap:
@@ -17,14 +25,13 @@ class LineMap:
         self._row_word, self._stride = row_word, stride
         self.length = 0  # in steps, breaks included
         self._anchors: list[Ints] = []  # (step, line) wherever the lines do not simply follow on
-        self._breaks: list[Ints] = []  # (step, whether it is a gap)
+        self._breaks: list[Ints] = []  # (step, Split)
 
-    def extend(self, lines: Ints, breaks: Ints, gaps: NDArray[np.bool_]) -> None:
+    def extend(self, lines: Ints, breaks: Ints, splits: Ints) -> None:
         """Add steps with these lines. `breaks` are the places among them of the rows that were put in."""
-        even = not len(breaks) and lines[-1] - lines[0] == self._stride * (len(lines) - 1)
-        jumps = np.array([0]) if even else np.append(0, np.flatnonzero(np.diff(lines) != self._stride) + 1)
+        jumps = np.append(0, np.flatnonzero(np.diff(lines) != self._stride) + 1)
         self._anchors.append(np.stack([self.length + jumps, lines[jumps]]))
-        self._breaks.append(np.stack([self.length + breaks, gaps]))
+        self._breaks.append(np.stack([self.length + breaks, splits]))
         self.length += len(lines)
 
     def located(self, message: str, first_step: int = 0) -> str:
@@ -46,7 +53,7 @@ class LineMap:
 
     def dropped(self, counted: Mapping[str, int], used: int) -> dict[str, int]:
         """Return the library's counts of dropped residues, with those that span a break under their own causes."""
-        places, gaps = np.concatenate(self._breaks, axis=1)
+        places, splits = np.concatenate(self._breaks, axis=1)
         windows = used + sum(counted.values())
         window = self.length - windows + 1
 
@@ -55,10 +62,10 @@ class LineMap:
             return int(np.maximum(np.diff(cuts, prepend=0, append=length) - window + 1, 0).sum())
 
         rows, cuts = self.length - len(places), places - np.arange(len(places))
-        whole, without_gaps = unbroken(cuts, rows), unbroken(cuts[gaps == 1], rows)
+        whole, without_gaps = unbroken(cuts, rows), unbroken(cuts[splits != Split.IRREGULAR], rows)
         return {
             **counted,
             "missing_measurement": counted["missing_measurement"] - (windows - whole),
-            "time_gap": unbroken(cuts[:0], rows) - without_gaps,
+            "time_gap": unbroken(cuts[splits == Split.TRACK], rows) - without_gaps,
             "irregular_time": without_gaps - whole,
         }

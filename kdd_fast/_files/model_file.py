@@ -1,5 +1,7 @@
 """The model file, checked as far as it can be without a log."""
 
+import keyword
+import math
 import re
 import tomllib
 from collections.abc import Sequence
@@ -18,9 +20,13 @@ KINDS = ("random_walk", "constant_velocity", "constant_acceleration")
 MATRICES = ("F", "H", "G", "noise_gain")
 _KEYS = {
     "model": ("kind", *MATRICES),
-    "columns": ("z", "u", "time", "sigma", "corr"),
+    "columns": ("z", "u", "time", "sigma", "corr", "latitude", "longitude", "height", "id", "tracks", "held", "unit"),
+    "scale": (),  # its keys, and those of the next two, are the user's own
+    "wrap": (),
+    "unknowns": (),
     "noise": (),  # they depend on the kind of noise
-    "time": ("step", "max_step", "scale", "uneven"),
+    "time": ("step", "max_step", "scale", "uneven", "unit", "sort", "skip_empty"),
+    "learn": ("terms", "noise_terms", "persistence", "colour", "fixed_noise", "hypotheses"),
     "file": ("delimiter", "decimal", "header", "day_first", "missing", "every", "sheet"),
     "estimate": (
         "method",
@@ -35,6 +41,8 @@ _KEYS = {
         "max_memory",
     ),
 }
+SECONDS = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}  # the units of time that are converted
+CLOCK_DIGITS = "hhmmss"
 _LARGEST = 2**24
 
 
@@ -46,6 +54,10 @@ class TimeOptions:
     max_step: float | None = None
     scale: float = 1.0
     uneven: bool = False
+    unit: str = ""  # of those lengths
+    clock_digits: bool = False  # the stamps are times of day, written as numbers like 235959.5
+    sort: bool | None = None
+    skip_empty: bool | None = None
 
 
 @dataclass(frozen=True)
@@ -58,6 +70,11 @@ class ModelFile:
     estimate: Section
     time: TimeOptions
     file: FileOptions
+    scale: Section
+    wrap: Section
+    learn: Section
+    unknowns: dict[str, float]  # where the search for each starts
+    tracks: list[str]  # the only ones to use, if any are named
 
     @property
     def method(self) -> str:
@@ -95,7 +112,7 @@ def _parse(path: Path) -> dict[str, Any]:
         raise InputError(f"this is not valid TOML: {error}{f': {line}' if line else ''}.{hint}") from None
 
 
-def _override(document: dict[str, Any], setting: str) -> None:
+def override(document: dict[str, Any], setting: str) -> None:
     place, equals, text = setting.partition("=")
     table, dot, key = place.strip().partition(".")
     if not (equals and dot) or not isinstance(document.setdefault(table, {}), dict):
@@ -106,7 +123,7 @@ def _override(document: dict[str, Any], setting: str) -> None:
         document[table][key] = text.strip()
 
 
-def _file_options(section: Section) -> FileOptions:
+def file_options(section: Section) -> FileOptions:
     delimiter, missing = section.values.get("delimiter"), section.values.get("missing", [])
     if delimiter is not None and not re.fullmatch(
         r"[\t !#-/:-@\[-`{-~]", delimiter if isinstance(delimiter, str) else ""
@@ -126,7 +143,40 @@ def _file_options(section: Section) -> FileOptions:
     )
 
 
-def _checked(path: Path, document: dict[str, Any]) -> ModelFile:
+def _time_options(section: Section) -> TimeOptions:
+    if not isinstance(unit := section.values.get("unit", ""), str):
+        raise section.wrong("unit", 'a name such as "s", "ms" or "d"')
+    unit = {"µs": "us", "μs": "us"}.get(unit, unit)
+    return TimeOptions(
+        step=section.positive("step"),
+        max_step=section.positive("max_step"),
+        scale=(section.positive("scale") or 1.0) * SECONDS.get(unit, 1.0),
+        uneven=bool(section.flag("uneven")),
+        unit="s" if unit in (*SECONDS, CLOCK_DIGITS) else unit,
+        clock_digits=unit == CLOCK_DIGITS,
+        sort=section.flag("sort"),
+        skip_empty=section.flag("skip_empty"),
+    )
+
+
+def _unknowns(section: Section) -> dict[str, float]:
+    for name, start in section.values.items():
+        if not name.isidentifier() or keyword.iskeyword(name) or name == "dt":
+            raise InputError(f"[unknowns] cannot have the name {shown(name)!r}. Use letters, digits and _, and not dt.")
+        if not is_real(start) or not math.isfinite(start):
+            raise section.wrong(name, "a number, at which the search starts")
+    return {name: float(start) for name, start in section.values.items()}
+
+
+def _tracks(columns: Section) -> list[str]:
+    given = columns.values.get("tracks", [])
+    if given and "id" not in columns:
+        raise InputError("[columns] tracks needs id beside it: the column that tells the tracks apart.")
+    return [str(name) for name in (given if isinstance(given, list) else [given])]
+
+
+def tables_of(document: dict[str, Any]) -> dict[str, Section]:
+    """Return all tables but [noise], once their titles and keys are checked."""
     for title in document:
         if title not in _KEYS:
             homes = [f"[{table}]" for table, keys in _KEYS.items() if title in keys]
@@ -140,8 +190,18 @@ def _checked(path: Path, document: dict[str, Any]) -> ModelFile:
                 if homes := [table for table in _KEYS if key in _KEYS[table]]:
                     raise InputError(f"{key} belongs under [{homes[0]}], not [{title}].")
             tables[title].allow(keys)
+    return tables | {title: Section(f"[{title}]", document.get(title, {})) for title in ("scale", "wrap", "unknowns")}
+
+
+def checked(path: Path, document: dict[str, Any]) -> ModelFile:
+    """Return a model file's contents. Calibration files are looked for beside `path`."""
+    tables = tables_of(document)
+    named = tables["columns"].values
+    tables["columns"].values = {key: value for key, value in named.items() if value is not False}  # as if absent
     model, columns, time, noise = tables["model"], tables["columns"], tables["time"], document.get("noise", [])
-    if not columns.names("z"):
+    if ("latitude" in columns) != ("longitude" in columns) or ("height" in columns and "latitude" not in columns):
+        raise InputError("[columns] latitude and longitude go together, and height needs both.")
+    if not columns.names("z") and "latitude" not in columns:
         raise InputError('[columns] must name the measurements, as in z = ["x"]. kdd-fast init LOG writes a start.')
     if model.choice("kind", KINDS) is None and not ("F" in model and "H" in model):
         raise InputError(f"[model] needs F and H, or a kind: {', '.join(KINDS)}.")
@@ -149,7 +209,7 @@ def _checked(path: Path, document: dict[str, Any]) -> ModelFile:
         raise InputError("[model] kind sets F and H. Give either the kind or the matrices.")
     if ("G" in model) != ("u" in columns):
         raise InputError("an input needs both G under [model] and u under [columns].")
-    if "time" not in columns and (needless := set(time.values) - {"step"}):
+    if "time" not in columns and (needless := set(time.values) - {"step", "unit", "skip_empty"}):
         raise InputError(f"[time] {needless.pop()} needs a time column: name it under [columns].")
     if len(columns.names("time")) > 2:
         raise columns.wrong("time", "one column, or a date's and a time of day's")
@@ -158,12 +218,23 @@ def _checked(path: Path, document: dict[str, Any]) -> ModelFile:
         if isinstance(noise, list)
         else [Section("[noise]", noise)]
     )
-    times = TimeOptions(
-        time.positive("step"), time.positive("max_step"), time.positive("scale") or 1.0, bool(time.flag("uneven"))
-    )
     tables["estimate"].choice("method", METHODS)
     noises = [section for section in sections if section.values or len(sections) > 1]
-    return ModelFile(path, document, model, columns, noises, tables["estimate"], times, _file_options(tables["file"]))
+    return ModelFile(
+        path=path,
+        document=document,
+        model=model,
+        columns=columns,
+        noise=noises,
+        estimate=tables["estimate"],
+        time=_time_options(time),
+        file=file_options(tables["file"]),
+        scale=tables["scale"],
+        wrap=tables["wrap"],
+        learn=tables["learn"],
+        unknowns=_unknowns(tables["unknowns"]),
+        tracks=_tracks(columns),
+    )
 
 
 def read_model_file(path: Path, settings: Sequence[str] = ()) -> ModelFile:
@@ -171,7 +242,7 @@ def read_model_file(path: Path, settings: Sequence[str] = ()) -> ModelFile:
     try:
         document = _parse(path)
         for setting in settings:
-            _override(document, setting)
-        return _checked(path, document)
+            override(document, setting)
+        return checked(path, document)
     except InputError as error:
         raise InputError(f"{path}: ", error.message) from None

@@ -13,6 +13,7 @@ from .._messages import InputError
 from .names import readings, shown, suggestion
 
 Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
 Ints = NDArray[np.int64]
 
 
@@ -41,9 +42,16 @@ class Block:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def __getitem__(self, rows: slice | NDArray[np.bool_] | Ints) -> "Block":
+    def __getitem__(self, rows: slice | Flags | Ints) -> "Block":
         values = {column: array[rows] for column, array in self.values.items()}
         return Block(self.lines[rows], values, tuple(part[rows] for part in self.time))
+
+    def steps(self) -> Floats:
+        """Return the time from each row to the next, in the stamps' units."""
+        steps = np.diff(self.time[0])
+        for part in self.time[1:]:
+            steps += np.diff(part)
+        return steps
 
     @staticmethod
     def joined(blocks: Sequence["Block"]) -> "Block":
@@ -78,6 +86,7 @@ class Table(ABC):
 
     row_word = "row"
     header_hint = ""
+    joins_times = False  # whether the time may be a date in one column and a time of day in another
 
     def __init__(self, path: Path, names: Sequence[str]) -> None:
         self.path = path

@@ -105,7 +105,7 @@ def _add(epochs: list[_Epoch], line: int, sentence: Any) -> None:
 def _microseconds(epochs: list[_Epoch]) -> Any:
     """Return the times since 1970. Between dates, a clock that falls by half a day has passed midnight."""
     seconds = np.array([epoch.seconds for epoch in epochs])
-    days = np.cumsum(np.diff(seconds, prepend=seconds[0]) < -_DAY / 2)
+    days = (np.diff(seconds, prepend=seconds[0]) < -_DAY / 2).astype(np.int64).cumsum()
     stated = np.array([(epoch.day - date(1970, 1, 1)).days if epoch.day else np.nan for epoch in epochs])
     if (dated := np.flatnonzero(~np.isnan(stated))).size:
         latest = dated[np.maximum(dated.searchsorted(np.arange(len(days)), "right") - 1, 0)]

@@ -91,6 +91,7 @@ def _single_spaces(data: bytes) -> bytes:
 
 class TextTable(Table):
     row_word = "line"
+    joins_times = True
 
     def __init__(self, path: Path, stream: BinaryIO, file: BinaryIO, options: FileOptions) -> None:
         self._file, self._options, self._blocks = file, options, line_blocks(stream, path)

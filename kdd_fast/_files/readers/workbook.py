@@ -6,7 +6,7 @@ import re
 import zipfile
 import zlib
 from dataclasses import replace
-from datetime import date, datetime, time, timedelta
+from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -42,8 +42,6 @@ def _check_size(path: Path, stream: BinaryIO) -> None:
 def _text(cell: Any) -> str:
     if isinstance(cell, datetime | time):
         return cell.isoformat(timespec="milliseconds")
-    if isinstance(cell, date):  # a time at midnight comes as a date
-        return f"{cell.isoformat()}T00:00:00.000"
     if isinstance(cell, timedelta):
         return repr(cell.total_seconds())
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**63:

@@ -1,0 +1,154 @@
+"""What `init` makes of logs as people have them."""
+
+import tomllib
+from pathlib import Path
+
+import field_logs
+import numpy as np
+import pandas as pd
+import pytest
+from command_line import run, walk, write_log
+
+LOGS = Path(__file__).with_name("fixtures") / "logs"
+DATA = Path(__file__).parents[2] / "shared" / "data"
+X, T = walk(), np.arange(600)
+
+
+def guess(log, *flags):
+    """Return the keys of the guess, apart from the kind of model."""
+    document = tomllib.loads(run("init", log, "--kind", "random_walk", *flags).stdout)
+    keys = {f"{table}.{key}": value for table, values in document.items() for key, value in values.items()}
+    return {
+        key.removeprefix("columns."): value
+        for key, value in keys.items()
+        if key not in ("model.kind", "noise.estimate")
+    }
+
+
+def place(*names, **more):
+    return dict(zip(("longitude", "latitude", "height"), names, strict=False)) | more
+
+
+def unit(name):
+    return {"time.unit": name}
+
+
+UNEVEN, SORTED = {"time.uneven": True}, {"time.sort": True}
+RTKLIB = place("longitude(deg)", "latitude(deg)", "height(m)", time="GPST", sigma=["sde(m)", "sdn(m)", "sdu(m)"])
+PHONE = place("locationLongitude(WGS84)", "locationLatitude(WGS84)", "locationAltitude(m)")
+EXPECTED = {
+    "autopilot.csv": {"z": ["x", "y"], "time": "timestamp"} | unit("us"),
+    "boats.csv": {"z": ["x"], "time": "time", "id": "boat_id"} | UNEVEN,
+    "light.tsv": {"z": ["mag_A"], "sigma": ["magerr_A"], "time": "mhjd"} | unit("d") | UNEVEN,
+    "remark.txt": {"z": ["column 1"]},
+    "drift.pos": RTKLIB,
+    "drift.nmea": place("longitude", "latitude", "altitude [m]", time="time"),
+    "drift.gpx": place("lon", "lat", "ele", time="time"),
+    "held.csv": place("longitude", "latitude", time="millis", held=True) | unit("ms"),
+    "marine_cadastre": place("LON", "LAT", id="MMSI", time="BaseDateTime") | UNEVEN,
+    "danish_ais": place("Longitude", "Latitude", id="MMSI", time="Timestamp") | UNEVEN,
+    "rtklib_weeks": RTKLIB | unit("s"),
+    "px4_gps": place("lon", "lat", "alt", time="time_utc_usec", sigma=["eph", "eph", "epv"])
+    | {"scale.lon": 1e-7, "scale.lat": 1e-7, "scale.alt": 1e-3, "time.unit": "us"},
+    "px4_local": {"z": ["x", "y", "z"], "time": "timestamp"} | unit("us"),
+    "ardupilot": place("Lng", "Lat", "Alt", time="GMS") | unit("ms"),
+    "phone": PHONE
+    | {"sigma": [*["locationHorizontalAccuracy(m)"] * 2, "locationVerticalAccuracy(m)"], "file.missing": [-1]}
+    | {"time": "locationTimestamp_since1970(s)", "time.unit": "s", "time.sort": True},
+    "two_rates": place("gps_lon", "gps_lat", time="Time (ms)") | {"time.unit": "ms", "time.skip_empty": True},
+    "clock_digits": place("Long", "Lat", "Altitude [ft]", time="UTC")
+    | unit("hhmmss")
+    | {"scale.Altitude [ft]": 0.3048},
+    "date_and_time": {"z": ["Easting", "Northing", "Elevation"], "time": ["Date", "Time"]} | SORTED,
+    "light_curve": {"z": ["mag"], "sigma": ["magerr"], "time": "hjd"} | unit("d") | UNEVEN,
+    "compass": {"z": ["heading_deg"], "unit": "deg", "time": "time_s", "wrap.heading_deg": 360}
+    | {"file.missing": [-999], "time.unit": "s"},
+    "coarse_clock": {"z": ["level"], "time.step": pytest.approx(0.1, rel=0.02), "time.unit": "s"},
+    "walkers": {"z": ["posX", "posY"], "id": "who", "time": "t", "noise.cov": [["var_x", 0], [0, "var_y"]]},
+    "LHAS.tenv3": {"z": ["__east(m)", "_north(m)", "____up(m)"], "unit": "m", "time": "__MJD", "time.unit": "d"}
+    | {"sigma": ["sig_e(m)", "sig_n(m)", "sig_u(m)"], "corr": ["__corr_en", "__corr_eu", "__corr_nu"]},
+    "OpenSky_Plane_States.csv": place("lon", "lat", "baroaltitude", id="icao24", time="lastposupdate")
+    | unit("s")
+    | UNEVEN,
+    "V102_groundtruth.csv": {"z": [f"p_RS_R_{axis} [m]" for axis in "xyz"], "unit": "m", "time": "timestamp"}
+    | unit("ns"),
+    "tclab_sine_test_5min_period.csv": {"z": ["T1"], "time": "Time"},
+    "nile.csv": {"z": ["volume"], "time": "year"} | unit("yr"),
+}
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_layouts(name, tmp_path):
+    log = LOGS / name if (LOGS / name).exists() else DATA / name
+    if hasattr(field_logs, name):
+        log = field_logs.written(name, tmp_path)
+    elif not log.exists():
+        pytest.skip("the real logs are not here")
+    found = guess(log)
+    found.pop("time.max_step", None)
+    assert found == EXPECTED[name]
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        {"packet": T},
+        {"n": T % 256},
+        {"odd": 7 + 3 * T},
+        {"sensor_id": T // 1000 + T % 5},
+        {"status": T // 50 % 4},
+        {"u": np.sin(T / 9)},
+        {"received": 1.7e9 + T + np.sin(T) / 9},
+        {"month": T // 30 % 12 + 1},
+    ],
+    ids=lambda other: next(iter(other)),
+)
+def test_what_is_never_a_measurement(tmp_path, other):
+    found = guess(write_log(tmp_path / "log.csv", **other, t=T, volts=X))
+    assert (found["z"], "id" in found) == (["volts"], False)
+
+
+@pytest.mark.parametrize(
+    "names",
+    ["x_sigma y_sigma", "sdx sdy", "stdX stdY", "err_x err_y", "xerr yerr", "e_x e_y", "sigma sigma", "eph eph"],
+)
+def test_sigmas_are_paired(tmp_path, names):
+    sigmas = dict.fromkeys(names.split()[::-1], 0.2 + T % 2 / 9)
+    assert guess(write_log(tmp_path / "log.csv", t=T, **sigmas, x=X, y=walk(seed=1)))["sigma"] == names.split()
+
+
+@pytest.mark.parametrize(("name", "per_second"), [("s", 1), ("ms", 10**3), ("us", 10**6), ("ns", 10**9)])
+def test_unix_times(tmp_path, name, per_second):
+    assert guess(write_log(tmp_path / "log.csv", t=(1_700_000_000 + T) * per_second, x=X))["time.unit"] == name
+
+
+def test_a_clock_that_starts_again_is_not_sorted(tmp_path):
+    assert guess(write_log(tmp_path / "log.csv", t=T % 200, x=X)) == {"z": ["x"], "time": "t"}
+    assert guess(write_log(tmp_path / "log.csv", t=T % 200, x=X, car_id=T // 400))["time.sort"] is False
+
+
+@pytest.mark.parametrize("digit", [0.05, 1, 5])
+def test_a_coarse_sensor_is_not_taken_as_held(tmp_path, digit):
+    assert "held" not in guess(write_log(tmp_path / "log.csv", t=T, x=np.round(X / digit) * digit))
+
+
+@pytest.mark.parametrize("rows_a_fix", [1.25, 2, 4.7])
+def test_held_readings_at_any_rate(tmp_path, rows_a_fix):
+    assert guess(write_log(tmp_path / "log.csv", t=T, x=X[(T / rows_a_fix).astype(int)].round(4)))["held"]
+
+
+def test_columns_without_names_are_asked_for(tmp_path):
+    table = pd.DataFrame({"frame": T // 3, "walker": T % 3, "x": X + 100 * (T % 3), "y": walk(seed=1)})
+    table.to_csv(log := tmp_path / "log.txt", sep=" ", header=False, index=False)
+    assert "any of 'column 3', 'column 4' could be a measurement. Name each with --z" in run("init", log, code=1).stderr
+    assert guess(log, "--z", 3, "--z", 4) == {"z": ["column 3", "column 4"], "id": "column 2", "time": "column 1"}
+
+
+def test_flags_replace_parts_of_the_guess():
+    log = LOGS / "drift.pos"
+    assert guess(log, "--z", "latitude(deg)", "--z", "longitude(deg)", "--sigma", "0.5", "--time", "none") == place(
+        "longitude(deg)", "latitude(deg)", sigma=[0.5], time=False
+    )
+    assert guess(log, "--height", "none")["sigma"] == ["sde(m)", "sdn(m)"]
+    assert guess(LOGS / "autopilot.csv", "--time-unit", "ns")["time.unit"] == "ns"
+    assert "Did you mean 'GPST'" in run("init", log, "--time", "GPS", code=1).stderr
