@@ -2,6 +2,7 @@
 
 import base64
 import html
+import os
 import re
 import shutil
 import subprocess
@@ -41,7 +42,7 @@ def pictures(page):
     return ["\n".join(ElementTree.fromstring(base64.b64decode(code)).itertext()) for code in found]
 
 
-@pytest.mark.parametrize(("kind", "panels"), [("auto", 2), ("sheared", 3), ("solid", 3), ("six", 6)])
+@pytest.mark.parametrize(("kind", "panels"), [("auto", 3), ("sheared", 5), ("solid", 6), ("six", 12)])
 def test_plots_show_each_marginal_beside_its_gaussian(kind, panels):
     density, figure = result(kind).density, result(kind).plot()
     assert len(figure.axes) == panels
@@ -59,6 +60,25 @@ def test_a_plot_takes_its_own_intervals_only():
         result("auto").plot(intervals=intervals)
 
 
+def test_a_plot_shows_the_bounds_and_the_overbound_only_as_far_as_it_holds():
+    est, bounds = result("auto"), result("auto").bounds(0.9)
+    ax, over = est.plot(bounds=bounds).axes[2], bounds.overbound()
+    assert ax.get_legend_handles_labels()[1] == ["estimate", "90% bounds", "Gaussian overbound"]
+    x, tail = ax.lines[-1].get_data()
+    assert_allclose(tail, stats.norm.sf(x, over.right_mean, over.right_sigma))
+    assert tail.min() == pytest.approx(over.probability)
+    assert len(est.plot(bounds=False).axes) == len(result("warned").plot().axes) == 2
+    with pytest.raises(ValueError, match="this result's bounds"):
+        result("planar").plot(bounds=bounds)
+
+
+def test_a_report_gives_the_overbound_or_says_why_not(hostile_page, tmp_path):
+    sigma = result("planar").bounds().marginal(1).overbound().left_sigma
+    assert f"<td>{sigma:.4g}</td>" in hostile_page.read_text(encoding="utf-8")
+    result("warned").report(tmp_path / "page.html")
+    assert "Bounds need a model and a sensor noise that are right" in (tmp_path / "page.html").read_text("utf-8")
+
+
 def test_a_plot_shows_that_there_are_warnings():
     assert "warning" in result("warned").plot().get_suptitle()
     assert not result("auto").plot().get_suptitle()
@@ -73,9 +93,9 @@ def test_names_are_not_read_as_mathematics():
 @pytest.mark.parametrize(
     ("kind", "count", "words"),
     [
-        ("auto", 3, "mixture of 1"),
-        ("untuned", 2, "Nothing was tuned"),
-        ("no variance", 3, "unknown"),
+        ("auto", 4, "mixture of 1"),
+        ("untuned", 3, "Nothing was tuned"),
+        ("no variance", 4, "unknown"),
         ("warned", 3, "FAILED"),
     ],
 )
@@ -99,7 +119,7 @@ def test_a_loaded_result_is_drawn_without_a_band(tmp_path):
     loaded.report(tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "There is no band" in page
-    assert ["band" in words for words in pictures(page)] == [False] * 3
+    assert ["band" in words for words in pictures(page)] == [False] * 4
     assert loaded.plot().axes[1].get_yscale() == "log"
 
 
@@ -113,11 +133,12 @@ def test_the_page_stands_alone_and_names_stay_text(hostile_page):
 
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 def test_chromium_shows_the_page(hostile_page, tmp_path):
-    options = ["--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking"]
+    options = ["--headless", "--disable-gpu", "--disable-background-networking", "--disable-component-update"]
+    options += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []  # root needs it
     options += [f"--user-data-dir={tmp_path}", f"--screenshot={tmp_path / 'page.png'}", "--window-size=1000,800"]
     run = subprocess.run([CHROMIUM, *options, "--dump-dom", hostile_page.as_uri()], capture_output=True, timeout=120)
     dom = run.stdout.decode()
     assert "<title>&lt;/title&gt;&lt;img src=x&gt;</title>" in dom
-    assert dom.count("<img") == 4
+    assert dom.count("<img") == 5
     red, _, blue = np.moveaxis(pyplot.imread(tmp_path / "page.png")[:, :, :3], -1, 0)
     assert (blue - red > 0.3).sum() > 1000  # the curves

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._base.checks import whole_number
 from .._estimators.parametric import baselines
 from .._estimators.parametric.family import FamilyFit, FamilyRanking, fit_family, rank_families
-from .._messages import Call, InputError, Option, announce
+from .._messages import Call, InputError, Message, Option, announce
 from .._model.linear import LinearModel
 from .._model.noise.resolve import Noise
 from .._result.result import LogDigest, Result
@@ -149,6 +149,13 @@ class Estimate(Result):
             )
         return baselines.match_family(*moments, family, fixed)
 
+    def _shown_bounds(self) -> Bounds | Message:
+        """Return the default bounds, or why there are none."""
+        try:
+            return self.bounds()
+        except InputError as error:
+            return error.message
+
     def _digest(self) -> LogDigest:
         if self._fitted is None:
             return self._kept
@@ -170,18 +177,35 @@ class Estimate(Result):
 
         export(self, path, names)
 
-    def plot(self, *, names: "Names" = None, intervals: Intervals | None = None) -> "Figure":
-        """Draw the density beside the best Gaussian on a new pyplot figure, with a band if given `intervals()`."""
+    def plot(
+        self, *, names: "Names" = None, intervals: Intervals | None = None, bounds: Bounds | bool = True
+    ) -> "Figure":
+        """Draw the density beside the best Gaussian, and the bounds on its tails.
+
+        Parameters
+        ----------
+        names : str or sequence of str, optional
+            A label for each component of w.
+        intervals : Intervals, optional
+            From this result's `intervals`, to draw a band around the density.
+        bounds : Bounds or bool, default True
+            From this result's `bounds`. True draws those at 95 % if there are any, and False none.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A new pyplot figure.
+        """
         from .._output.figures import plot
 
-        return plot(self, names, intervals)
+        return plot(self, names, intervals, self._shown_bounds() if bounds is True else bounds)
 
     def report(self, path: "FilePath", *, names: "Names" = None, title: str | None = None) -> None:
-        """Write one self-contained HTML page: warnings, density and band, tails, fit, tuning and checks."""
+        """Write one self-contained HTML page: warnings, density and band, tails, bounds, fit, tuning and checks."""
         from .._output.report import report
 
         bootstrap = None if self._fitted is None else self.intervals
-        report(self, self._digest().residue_fits, bootstrap, path, names, title)
+        report(self, self._digest().residue_fits, self._shown_bounds(), bootstrap, path, names, title)
 
     def to_filterpy(self, model: LinearModel, noise: Noise, *, x0: ArrayLike, P0: ArrayLike) -> Any:
         """Return a FilterPy `KalmanFilter` with this process noise's mean and covariance, at the state `N(x0, P0)`.

@@ -3,15 +3,18 @@
 import io
 import warnings
 from collections.abc import Callable
+from functools import partial
 from itertools import combinations
 from math import ceil
 from typing import Any
 
 from .._base.optional import needing
 from .._density.base import Density
-from .._messages import InputError
+from .._messages import Call, InputError, Message
 from .._result.result import ResidueFit, Result
+from .._trust.bounds.bounds import Bounds
 from .._trust.intervals import Intervals
+from .bounds_record import Shown
 from .text import Names, axis_names
 
 with needing("matplotlib", "A plot or a report", '"kdd-fast[plot]"'):
@@ -32,10 +35,16 @@ def _axes(figure: Figure, count: int, columns: int, height: float = 3.0) -> list
     return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
+def _columns(count: int) -> int:
+    return 2 if count == 4 else min(count, 3)
+
+
 def _legend(figure: Figure) -> None:
-    handles, labels = figure.axes[0].get_legend_handles_labels()
+    handles = {
+        label: handle for ax in figure.axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
     if handles:
-        legend = figure.legend(handles, labels, loc="outside lower center", ncols=3, frameon=False)
+        legend = figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=5, frameon=False)
         for text in legend.get_texts():
             text.set(parse_math=False, usetex=False)
 
@@ -46,6 +55,13 @@ def densities(figure: Figure, estimate: Result, marginals: list[NamedAxis]) -> N
     for marginal, left, right in zip(marginals, axes[::2], axes[1::2], strict=True):
         panels.density(left, marginal)
         panels.tails(right, marginal, estimate.n_residues)
+    _legend(figure)
+
+
+def tail_bounds(figure: Figure, marginals: list[NamedAxis], bounds: Bounds) -> None:
+    axes = _axes(figure, len(marginals), _columns(len(marginals)))
+    for axis, (ax, marginal) in enumerate(zip(axes, marginals, strict=True)):
+        panels.tail_bounds(ax, marginal, bounds.marginal(axis))
     _legend(figure)
 
 
@@ -91,23 +107,37 @@ def svg(draw: Callable[..., None], *arguments: Any) -> bytes:
     return file.getvalue()
 
 
-def plot(estimate: Result, names: Names, intervals: Intervals | None) -> Figure:
+def _require_own(density: Density, intervals: object, bounds: object) -> None:
+    if intervals is not None and not (isinstance(intervals, Intervals) and intervals._estimate is density):
+        raise InputError(
+            "intervals must come from this result's ", Call("intervals()"), f", and {intervals!r} does not."
+        )
+    if not (
+        bounds is False or isinstance(bounds, Message) or (isinstance(bounds, Bounds) and bounds.ndim == density.ndim)
+    ):
+        raise InputError(
+            "bounds must be True, False or come from this result's ", Call("bounds()"), f", not {bounds!r}."
+        )
+
+
+def plot(estimate: Result, names: Names, intervals: Intervals | None, bounds: Shown | bool) -> Figure:
     from matplotlib import pyplot
 
     density = estimate.density
-    if intervals is not None and not (isinstance(intervals, Intervals) and intervals._estimate is density):
-        raise InputError(f"intervals must come from this result's intervals(), and {intervals!r} does not.")
+    _require_own(density, intervals, bounds)
     marginals = NamedAxis.all_of(density, axis_names(names, density.ndim), intervals)
-    figure = pyplot.figure()
+    charts: list[Callable[[Axes], None]] = [partial(panels.density, marginal=marginal) for marginal in marginals]
     if density.ndim == 1:
-        densities(figure, estimate, marginals)
-    else:
-        axes = _axes(figure, max(density.ndim, 3), 2 if density.ndim == 4 else 3)
-        for ax, marginal in zip(axes, marginals, strict=False):
-            panels.density(ax, marginal)
-        if density.ndim == 2:
-            panels.joint(axes[2], density, *marginals)
-        _legend(figure)
+        charts.append(partial(panels.tails, marginal=marginals[0], n_residues=estimate.n_residues))
+    elif density.ndim == 2:
+        charts.append(partial(panels.joint, pair=density, first=marginals[0], second=marginals[1]))
+    if isinstance(bounds, Bounds):
+        charts += [partial(panels.tail_bounds, marginal=m, bounds=bounds.marginal(i)) for i, m in enumerate(marginals)]
+    figure = pyplot.figure()
+    columns = _columns(len(charts) if density.ndim <= 2 else density.ndim)
+    for chart, ax in zip(charts, _axes(figure, len(charts), columns), strict=True):
+        chart(ax)
+    _legend(figure)
     if estimate.warnings:
         figure.suptitle(f"{len(estimate.warnings)} warning(s): read them before you use this density", color=panels.RED)
     return figure

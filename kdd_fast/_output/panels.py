@@ -7,11 +7,13 @@ from matplotlib.axes import Axes
 
 from .._density.base import Density
 from .._result.result import Result
+from .._trust.bounds.bounds import Bounds
 from .._trust.intervals import Intervals
 from .._types import Floats
+from .bounds_record import overbound_if_any
 from .text import visible
 
-BLUE, ORANGE, GREY, RED = "#1f5fa8", "#d9730d", "#c3c8cf", "#b3261e"
+BLUE, ORANGE, GREY, RED, GREEN = "#1f5fa8", "#d9730d", "#c3c8cf", "#b3261e", "#1b7f4b"
 _POINTS = 400
 _LONGEST_LABEL = 30
 _DECADES = 6  # below the peak, on a log scale
@@ -82,6 +84,34 @@ def tails(ax: Axes, marginal: NamedAxis, n_residues: int) -> None:
     ax.set_yscale("log")
     ax.set_ylim(max(values.min() / 3, values.max() * 10.0**-_DECADES), 3 * values.max())
     _label(ax, marginal.name, "density, log scale")
+
+
+def tail_bounds(ax: Axes, marginal: NamedAxis, bounds: Bounds) -> None:
+    """Draw the probability beyond each point, outwards from the median, with its limits and the overbound."""
+    from scipy.special import ndtr, ndtri
+
+    floor, median = bounds._tails("plot").floor, float(marginal.density.ppf(0.5))
+    overbound = overbound_if_any(bounds)
+    rarest = overbound.probability if overbound else min(1.5 * floor, 0.5)
+    outer = bounds.ppf([rarest, 1 - rarest])
+    ends = np.nan_to_num([outer.lower[0], outer.upper[1]], neginf=median, posinf=median)
+    ends = np.append(ends, marginal.bulk())
+    low, high = median + 1.15 * (np.array([ends.min(), ends.max()]) - median)
+    left, right = np.linspace(low, median, _POINTS), np.linspace(median, high, _POINTS)
+    below, above, x = bounds.cdf(left), bounds.sf(right), np.append(left, right)
+    lower, upper = np.append(below.lower, above.lower), np.append(below.upper, above.upper)
+    estimated = np.append(marginal.density.cdf(left), 1 - marginal.density.cdf(right))
+    bottom = floor / 10
+    ax.plot(x, np.maximum(estimated, bottom / 10), color=BLUE, linewidth=1.6, label="estimate", zorder=3)
+    label = f"{100 * bounds.confidence:g}% bounds"
+    ax.fill_between(x, np.maximum(lower, bottom), upper, color=GREY, alpha=0.7, linewidth=0, label=label)
+    if overbound:  # drawn only as far as it holds
+        z = np.linspace(0, -ndtri(overbound.probability), 100)
+        sides = overbound.left_mean - overbound.left_sigma * z, overbound.right_mean + overbound.right_sigma * z
+        for side, name in zip(sides, ("Gaussian overbound", None), strict=True):
+            ax.plot(side, ndtr(-z), color=GREEN, linestyle="-.", linewidth=1.3, label=name)
+    ax.set(yscale="log", xlim=(low, high), ylim=(bottom, 1.2))
+    _label(ax, marginal.name, "tail probability")
 
 
 def joint(ax: Axes, pair: Density, first: NamedAxis, second: NamedAxis) -> None:

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from .._base.atomic import FilePath, write_atomically
-from .._messages import InputError
+from .._messages import InputError, Message
 from .._result.result import ResidueFit, Result
 from .._trust.intervals import Intervals
 from .._version import __version__
 from . import figures
+from .bounds_record import Shown, bounds_record
 from .panels import NamedAxis
 from .text import Names, axis_names, visible
 
@@ -45,6 +46,7 @@ _CHECKS = {
     "on_grid": "On the grid",
     "cells": "Cells fine enough",
     "fit": "Fits the residues",
+    "shape": "The log shows the shape",
 }
 
 
@@ -66,6 +68,12 @@ def _words(value: Any) -> str:
     return f"{value:,}" if isinstance(value, int) else str(value)
 
 
+def _place(value: float, marginal: NamedAxis) -> str:
+    """Return a value of w with so many digits that a large mean does not hide the spread."""
+    offset = abs(marginal.density.mean()[0]) / marginal.density.cov()[0, 0] ** 0.5
+    return f"{value:.{4 + int(np.log10(max(offset, 1)))}g}"
+
+
 def _table(header: list[str], rows: Iterable[Iterable[Any]], kind: str = "numbers") -> str:
     """Return a table whose first column names its rows."""
     head = "".join(_tag("th", text) for text in header)
@@ -83,7 +91,7 @@ def _picture(description: str, draw: Callable[..., None], *arguments: Any) -> st
 def _verdict(estimate: Result) -> list[str]:
     dropped = [f"{count:,} ({cause.replace('_', ' ')})" for cause, count in estimate.dropped.items() if count]
     source = f"Method {estimate.method}, from {estimate.n_residues:,} residues."
-    parts = [_tag("p", source + f" Dropped: {', '.join(dropped)}." * bool(dropped))]
+    parts = [_tag("p", f"{source} Dropped: {', '.join(dropped)}." if dropped else source)]
     if not estimate.warnings:
         passed = f"All {len(estimate.diagnostics)} checks of the method's assumptions passed."
         return [*parts, f'<div class="verdict"><p><b>No warnings.</b> {passed}</p></div>']
@@ -112,7 +120,7 @@ def _density(estimate: Result, marginals: list[NamedAxis]) -> list[str]:
         parts += [
             _tag("h2", "Joint density"),
             _picture("The joint density of pairs of components", figures.joints, estimate.density, marginals),
-            _tag("p", text + " These are the most correlated pairs." * (len(marginals) > 4)),
+            _tag("p", text if len(marginals) <= 4 else f"{text} These are the most correlated pairs."),
         ]
     return parts
 
@@ -123,8 +131,7 @@ def _numbers(estimate: Result, marginals: list[NamedAxis]) -> list[str]:
         skew, kurtosis = (density.moment(order, central=True) / variance ** (order / 2) for order in (3, 4))
         shape = [f"{round(value, 2) + 0.0:.2f}" for value in (skew, kurtosis - 3)]
         places = [density.mean()[0], *density.ppf([0.01, 0.5, 0.99])]
-        digits = 4 + int(np.log10(max(abs(places[0]) / variance**0.5, 1)))  # a large mean must not hide the spread
-        mean, *quantiles = (f"{place:.{digits}g}" for place in places)
+        mean, *quantiles = (_place(place, marginal) for place in places)
         return [marginal.name, mean, variance**0.5, *shape, *quantiles, resolution]
 
     names = [marginal.name for marginal in marginals]
@@ -144,6 +151,49 @@ def _numbers(estimate: Result, marginals: list[NamedAxis]) -> list[str]:
             ["", "Mean", *(f"Q: {name}" if len(names) > 1 else "Q" for name in names)],
             ([name, mean, *cov] for name, mean, cov in zip(names, estimate.mean, estimate.cov, strict=True)),
         ),
+    ]
+
+
+def _overbound_cells(found: dict[str, float] | None, marginal: NamedAxis) -> list[Any]:
+    if found is None:
+        return ["none"] * 5
+    return [_place(value, marginal) if name.endswith("mean") else value for name, value in found.items()]
+
+
+def _bounds(bounds: Shown, marginals: list[NamedAxis]) -> list[str]:
+    heading = _tag("h2", "Bounds")
+    if isinstance(bounds, Message):
+        return [heading, _tag("p", bounds)]
+    record, names = bounds_record(bounds), [marginal.name for marginal in marginals]
+    limits = [
+        [
+            f"{_place(low, marginal)} to {_place(high, marginal)}"
+            for (low, high), marginal in zip(pairs, marginals, strict=True)
+        ]
+        for pairs in record["quantiles"].values()
+    ]
+    overbounds = [
+        [f"{marginal.name}, {kind}", *_overbound_cells(record[key][axis], marginal)]
+        for axis, marginal in enumerate(marginals)
+        for kind, key in (("paired", "overbound"), ("tails only", "tail_overbound"))
+    ]
+    return [
+        heading,
+        _picture("Limits on the tail probabilities of each component", figures.tail_bounds, marginals, bounds),
+        _tag(
+            "p",
+            f"In at least {100 * bounds.confidence:g}% of logs the true distribution lies within all these limits at "
+            "once, whatever its shape, if the model and the sensor noise are as stated. They level off at the rarest "
+            "tail that a log of this length can show.",
+        ),
+        _table(["Quantile", *(f"{100 * level:g}%" for level in record["quantiles"])], zip(names, *limits, strict=True)),
+        _tag(
+            "p",
+            "Gaussian overbounds. The distribution function of w lies between those of the paired left and right "
+            "Gaussians, which are drawn above. For the tails only, each holds on its own side of the median. Nothing "
+            "is claimed of values rarer than the probability shown.",
+        ),
+        _table(["", "Left mean", "Left sigma", "Right mean", "Right sigma", "Holds down to"], overbounds),
     ]
 
 
@@ -181,6 +231,7 @@ def _checks(estimate: Result) -> list[str]:
 def report(
     estimate: Result,
     fits: list[ResidueFit] | None,
+    bounds: Shown,
     bootstrap: Callable[..., Intervals] | None,
     path: FilePath,
     names: Names,
@@ -202,6 +253,7 @@ def report(
             *_verdict(estimate),
             *_density(estimate, marginals),
             *_numbers(estimate, marginals),
+            *_bounds(bounds, marginals),
             *_fit(fits, labels),
             *_tuning(estimate),
             *_checks(estimate),

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 
-from ..._messages import Call, InputError, Option
+from ..._messages import Call, InputError
 from ..._residues.loadings import Loadings, SeveralValues
 from ..diagnostics import Diagnostic
 
@@ -20,7 +20,7 @@ def require_assumptions(diagnostics: dict[str, Diagnostic], despite: Collection[
         checks = f"the check {failed[0]!r}" if len(failed) == 1 else f"the checks {', '.join(map(repr, failed))}"
         raise InputError(
             f"Bounds need a model and a sensor noise that are right, and {checks} failed.",
-            remedy=("Follow the warnings. ", Option("despite", failed), " gives bounds that may not hold."),
+            remedy="Follow the warnings first.",
         )
 
 
