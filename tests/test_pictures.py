@@ -95,7 +95,7 @@ def test_names_are_not_read_as_mathematics():
     [
         ("auto", 4, "mixture of 1"),
         ("untuned", 3, "Nothing was tuned"),
-        ("no variance", 4, "unknown"),
+        ("no variance", 3, "unknown"),
         ("warned", 3, "FAILED"),
     ],
 )
