@@ -6,15 +6,16 @@ from scipy import stats
 
 import kdd_fast as kdd
 
-RNG = np.random.default_rng(0)
 LINES = {
     "grid": kdd.GridDensity(kdd.Grid(-2, 4, 6), [0, 1, 3, 0, 2, 1]),
     "mixture": kdd.MixtureDensity([0.3, 0.7], [-2, 1], [0.2, 1.5]),
 }
 PLANES = {
     "mixture": kdd.MixtureDensity([0.3, 0.7], [[-2, 0], [1, 1]], [[[1, 0.5], [0.5, 1]], [[0.3, 0], [0, 2]]]),
-    "grid": kdd.GridDensity(kdd.Grid([-2, 0], [4, 3], (6, 4)), RNG.random((6, 4))),
-    "sheared": kdd.GridDensity(kdd.Grid([-2, 0], [4, 3], (48, 40), [[1, 0], [0.7, 1]]), 1 + RNG.random((48, 40))),
+    "grid": kdd.GridDensity(kdd.Grid([-2, 0], [4, 3], (6, 4)), np.random.default_rng(0).random((6, 4))),
+    "sheared": kdd.GridDensity(
+        kdd.Grid([-2, 0], [4, 3], (48, 40), [[1, 0], [0.7, 1]]), 1 + np.random.default_rng(0).random((48, 40))
+    ),
 }
 X = np.arange(-12, 12, 1e-4) + 5e-5
 AXIS = np.arange(-10, 10, 0.0125) + 0.00625

@@ -16,7 +16,6 @@ PARTS = [0.8, 0.2], [-0.3, 1.2], [0.16, 1.0]
 MANOEUVRES, TRUTH, NOISE = kdd.GaussianMixture(*PARTS), kdd.MixtureDensity(*PARTS), kdd.Gaussian(0.04)
 CV = kdd.constant_velocity()
 CLOCK = kdd.LinearModel(CV.F, CV.H)
-RNG = np.random.default_rng(0)
 
 
 def run(model, process=MANOEUVRES, noise=NOISE, steps=200_000, seed=0, u=None):
@@ -102,14 +101,14 @@ def test_windows_with_missing_values_are_dropped_and_counted():
     assert moments.cov == pytest.approx(result.cov, rel=1e-3)
 
 
-def test_diagnostics_see_through_the_window():
+def test_diagnostics_see_through_the_window(rng):
     model, z, _, _ = run(CV)
     assert failed(kdd.identify(model, z, kdd.Gaussian(0.03))) >= {"sensor"}
-    coloured = np.convolve(RNG.normal(size=50_005), np.ones(5) / 3, "valid")
-    assert "white" in failed(kdd.identify(model, coloured.cumsum().cumsum() + RNG.normal(0, 0.2, 50_001), NOISE))
+    coloured = np.convolve(rng.normal(size=50_005), np.ones(5) / 3, "valid")
+    assert "white" in failed(kdd.identify(model, coloured.cumsum().cumsum() + rng.normal(0, 0.2, 50_001), NOISE))
 
 
-Z = RNG.normal(size=3000).cumsum()
+Z = np.random.default_rng(0).normal(size=3000).cumsum()
 REFUSALS = {
     "not observable": lambda: kdd.identify(kdd.LinearModel(CV.F, [[0, 1]], None, CV.noise_gain), Z, NOISE),
     "reveal only 1 of": lambda: kdd.estimate_moments(kdd.LinearModel(CV.F, [[0, 1]]), Z, NOISE),
@@ -119,7 +118,9 @@ REFUSALS = {
     "The skew of w cancels": lambda: kdd.identify(
         kdd.LinearModel(np.eye(3, k=1), np.eye(1, 3), None, [[1], [1], [-(2 ** (1 / 3))]]), Z, NOISE
     ),
-    "needs constant F": lambda: kdd.identify(kdd.constant_velocity(dt=1 + RNG.random(3000)), Z, NOISE),
+    "needs constant F": lambda: kdd.identify(
+        kdd.constant_velocity(dt=1 + np.random.default_rng(0).random(3000)), Z, NOISE
+    ),
     "only a Gaussian mixture": lambda: kdd.identify(CV, Z, NOISE, method="kdd"),
     "they hold several": lambda: kdd.identify(CV, Z, NOISE).fit_family("norm"),
     "Pick axes": lambda: kdd.identify(kdd.constant_velocity(4), np.tile(Z, (4, 1)).T, stats.norm()),
@@ -181,8 +182,8 @@ def test_window_sums_match_numpy():
 
 @pytest.mark.parametrize("known", [True, False])
 @pytest.mark.parametrize("varying", [False, True])
-def test_moments_are_unbiased_and_their_errors_honest(varying, known):
-    model = kdd.constant_velocity(dt=RNG.uniform(0.5, 1.5, 600) if varying else 1.0)
+def test_moments_are_unbiased_and_their_errors_honest(varying, known, rng):
+    model = kdd.constant_velocity(dt=rng.uniform(0.5, 1.5, 600) if varying else 1.0)
     noise = kdd.Gaussian(0.2, mean=1.0 * known)
     runs = [
         kdd.estimate_moments(model, run(model, SKEWED, noise, 600, seed)[1], noise if known else None)
@@ -201,9 +202,9 @@ def test_a_clocks_two_noises_in_any_units(units):
     np.testing.assert_allclose(result.cov, Q, rtol=0.06)
 
 
-def test_sensor_noise_from_the_log_itself():
+def test_sensor_noise_from_the_log_itself(rng):
     model, R = kdd.LinearModel([[0.9, 0.2], [0, 0.7]], np.eye(2), [[1], [2]]), np.array([[0.5, -0.2], [-0.2, 0.3]])
-    _, z, _, u = run(model, SKEWED, kdd.Gaussian(R), u=RNG.normal(size=200_000))
+    _, z, _, u = run(model, SKEWED, kdd.Gaussian(R), u=rng.normal(size=200_000))
     np.testing.assert_allclose(kdd.estimate_noise(model, z, u).cov, R, atol=0.02)
     with pytest.warns(kdd.KddWarning, match="R is not identifiable from this much data"):
         kdd.estimate_noise(WALK, walk(200, variance=0.001)[1])

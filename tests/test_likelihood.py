@@ -17,27 +17,25 @@ from kdd_fast._estimators.likelihood.mixture_residues import Sample
 from kdd_fast._estimators.likelihood.mixture_search import Parts
 from kdd_fast._model import examples as _examples
 
-RNG = np.random.default_rng(0)
-
 
 def slopes(function, theta):
     return np.array([(function(theta + step) - function(theta - step)) / 2e-6 for step in 1e-6 * np.eye(theta.size)])
 
 
-def test_dense_algebra():
-    left = RNG.normal(size=(5, 7)).clip(0)
-    right = RNG.normal(size=(7, 9))
-    matrix = random_covs(RNG, 7)
-    other = random_covs(RNG, 7)
+def test_dense_algebra(rng):
+    left = rng.normal(size=(5, 7)).clip(0)
+    right = rng.normal(size=(7, 9))
+    matrix = random_covs(rng, 7)
+    other = random_covs(rng, 7)
     np.testing.assert_allclose(scoring.matmul(left, right), left @ right)
     x, log_det = scoring.solve_positive(matrix, left[0])
     np.testing.assert_allclose([*x, log_det], [*np.linalg.solve(matrix, left[0]), np.linalg.slogdet(matrix)[1]])
     assert scoring.trace_of_solution(matrix, other) == pytest.approx(np.trace(np.linalg.solve(matrix, other)))
 
 
-def test_poisson_likelihood_and_its_normal_equations():
-    mean, jacobian, floor = RNG.uniform(1, 50, 300), RNG.normal(size=(6, 300)), np.full(300, 0.5)
-    counts = np.minimum(RNG.poisson(mean), np.floor(mean))
+def test_poisson_likelihood_and_its_normal_equations(rng):
+    mean, jacobian, floor = rng.uniform(1, 50, 300), rng.normal(size=(6, 300)), np.full(300, 0.5)
+    counts = np.minimum(rng.poisson(mean), np.floor(mean))
     expected = (stats.poisson.logpmf(counts, mean) - stats.poisson.logpmf(counts, counts)).sum()
     assert scoring.log_likelihood(counts, mean - floor, floor) == pytest.approx(expected)
     gradient, information = scoring.normal_equations(counts, mean - floor, floor, jacobian)
@@ -45,8 +43,8 @@ def test_poisson_likelihood_and_its_normal_equations():
     np.testing.assert_allclose(information, jacobian / mean @ jacobian.T)
 
 
-def test_mixture_masses_and_normalising():
-    theta, edges = np.array([0.3, -1, -0.5, -0.2, 0.8, 0.1]), np.sort(RNG.uniform(-4, 4, 40))
+def test_mixture_masses_and_normalising(rng):
+    theta, edges = np.array([0.3, -1, -0.5, -0.2, 0.8, 0.1]), np.sort(rng.uniform(-4, 4, 40))
 
     def plain(theta):
         masses = sum(
@@ -60,8 +58,8 @@ def test_mixture_masses_and_normalising():
     np.testing.assert_allclose(rows, [plain(theta), *slopes(plain, theta)], atol=1e-7)
 
 
-def test_spline_masses_with_both_ends():
-    edges, theta = np.linspace(0, 1, 31), np.concatenate([RNG.normal(size=8), [0.21, 0.7, 0.88, -0.2]])
+def test_spline_masses_with_both_ends(rng):
+    edges, theta = np.linspace(0, 1, 31), np.concatenate([rng.normal(size=8), [0.21, 0.7, 0.88, -0.2]])
     centres = (edges[1:] + edges[:-1]) / 2
     basis = interpolate.BSpline.design_matrix(centres, np.arange(-3, 9) / 5, 3).toarray()
     np.testing.assert_allclose(dense_basis(centres, 8), basis.T, atol=1e-12)
@@ -80,10 +78,10 @@ def test_spline_masses_with_both_ends():
 
 
 @pytest.mark.parametrize("rows", [1, 100])
-def test_mixture_sums_over_residues(rows):
-    values = RNG.normal(size=(100, 4))
-    noise = Terms(np.log([0.6, 0.4]), frozen(RNG.normal(size=(rows, 2, 4))), frozen(random_covs(RNG, rows, 2, 4)))
-    parts, wanted = Parts(np.array([0.3, 0.7]), RNG.normal(size=(2, 4)), random_covs(RNG, 2, 4)), [0.0] * 5
+def test_mixture_sums_over_residues(rows, rng):
+    values = rng.normal(size=(100, 4))
+    noise = Terms(np.log([0.6, 0.4]), frozen(rng.normal(size=(rows, 2, 4))), frozen(random_covs(rng, rows, 2, 4)))
+    parts, wanted = Parts(np.array([0.3, 0.7]), rng.normal(size=(2, 4)), random_covs(rng, 2, 4)), [0.0] * 5
     for r, value in enumerate(values):
         covs, offsets = parts.covs[:, None] + noise.covs[r % rows], value - parts.means[:, None] - noise.means[r % rows]
         precisions = np.linalg.inv(covs)
@@ -100,8 +98,8 @@ def test_mixture_sums_over_residues(rows):
         np.testing.assert_allclose(ours, theirs, rtol=1e-7, atol=1e-8)
 
 
-def test_survey():
-    x = np.sort(np.append(RNG.normal(size=1999), 1e9))
+def test_survey(rng):
+    x = np.sort(np.append(rng.normal(size=1999), 1e9))
     low, high = x[3] - MARGIN * (x[-5] - x[3]), x[-5] + MARGIN * (x[-5] - x[3])
     expected = low, high, (x[400:] - x[:-400]).min() / 0.507, x.clip(low, high).mean(), x.clip(low, high).var()
     np.testing.assert_allclose(survey(x, 0.1, 200.0), expected)
@@ -187,9 +185,9 @@ def test_no_component_collapses_onto_a_few_residues():
         (12, "gaussian", False),
     ],
 )
-def test_joint_mixture_of_a_whole_state(d, noise, varying):
+def test_joint_mixture_of_a_whole_state(d, noise, varying, rng):
     steps, parts = 20_000, ([0.7, 0.3], [np.zeros(d), np.full(d, 2.0)], [np.eye(d), 0.3 * np.eye(d) + 0.4])
-    model = kdd.LinearModel(RNG.uniform(0.2, 1, (steps if varying else 1, 1, 1)) * np.eye(d), np.eye(d))
+    model = kdd.LinearModel(rng.uniform(0.2, 1, (steps if varying else 1, 1, 1)) * np.eye(d), np.eye(d))
     noise = {
         "gaussian": kdd.Gaussian(0.1 * np.eye(d)),
         "mixture": kdd.GaussianMixture([0.9, 0.1], [np.zeros(d), np.ones(d)], [0.05 * np.eye(d), 0.3 * np.eye(d)]),
@@ -229,8 +227,8 @@ def test_a_glitch_costs_little():
     assert "500,000" in " ".join(spoilt.warnings)
 
 
-def test_an_unseen_process_noise_is_never_drawn_as_a_spike():
-    z = RNG.normal(size=10_000)
+def test_an_unseen_process_noise_is_never_drawn_as_a_spike(rng):
+    z = rng.normal(size=10_000)
     for method in ("auto", "mixture", "smooth"):
         result = kdd.identify(WALK, z, kdd.Gaussian(1.5), method=method)
         assert result.density.cov()[0, 0] > np.sqrt(2 / 10_000) * np.diff(z).var() * 0.9

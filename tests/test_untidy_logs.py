@@ -8,11 +8,9 @@ from scipy import stats
 import kdd_fast as kdd
 from kdd_fast._core.survey import lattice_step
 
-RNG = np.random.default_rng(0)
 
-
-def test_lattice_step():
-    x = np.sort(RNG.normal(size=2000))
+def test_lattice_step(rng):
+    x = np.sort(rng.normal(size=2000))
     assert lattice_step(np.round(x / 0.037) * 0.037 + 1e3) == pytest.approx(0.037)
     assert lattice_step(x) == lattice_step(np.sort(np.where(x > 1, 0, x))) == lattice_step(np.zeros(50)) == 0
 
@@ -28,10 +26,10 @@ def test_quantised_readings_give_no_spikes(F, step, method):
 
 
 @pytest.mark.parametrize("method", ["auto", "kdd", "mixture"])
-def test_stale_readings_are_reported_and_give_no_spike(method):
+def test_stale_readings_are_reported_and_give_no_spike(method, rng):
     truth = stats.gamma(2, -2)
     model, z, noise = walk(200_000, truth, 0.25)
-    stale = np.flatnonzero(RNG.random(z.size - 1) < 0.007) + 1
+    stale = np.flatnonzero(rng.random(z.size - 1) < 0.007) + 1
     z[stale] = z[stale - 1]
     result = kdd.identify(model, z, noise, method=method)
     assert "grain" in failed(result)
@@ -47,8 +45,8 @@ def test_redundant_sensors_are_compared(scale, offset, agree):
     assert (check.value == pytest.approx(1, abs=0.2)) == agree
 
 
-def test_a_noise_source_that_the_gain_lacks_is_noticed():
-    noise, u = kdd.Gaussian(0.09 * np.eye(2)), RNG.normal(size=5000)
+def test_a_noise_source_that_the_gain_lacks_is_noticed(rng):
+    noise, u = kdd.Gaussian(0.09 * np.eye(2)), rng.normal(size=5000)
     model = kdd.LinearModel(np.eye(2), np.eye(2), [[1], [-3]], [[1], [1]])
     for source, passed in ((model, True), (kdd.LinearModel(model.F, model.H, model.G), False)):
         z = kdd.simulate(source, SKEWED, noise, 5000, u=u, rng=0).z
@@ -58,7 +56,7 @@ def test_a_noise_source_that_the_gain_lacks_is_noticed():
 @pytest.mark.parametrize(
     "noise",
     [
-        kdd.Gaussian(np.where(RNG.random(50_000) < 0.02, 50.0, 0.3) ** 2),
+        kdd.Gaussian(np.where(np.random.default_rng(0).random(50_000) < 0.02, 50.0, 0.3) ** 2),
         kdd.GaussianMixture([0.95, 0.05], [0, 0], [0.09, 400]),
         stats.t(2.05, scale=0.3),
     ],
@@ -70,8 +68,8 @@ def test_rare_poor_readings_do_not_hide_the_process_noise(noise):
     assert error(result.density, SKEWED) < 0.07
 
 
-def test_a_huge_stated_sigma_does_not_size_the_grid():
-    noise = kdd.Gaussian(np.where(RNG.random(50_000) < 0.01, 1e6, 0.3) ** 2)
+def test_a_huge_stated_sigma_does_not_size_the_grid(rng):
+    noise = kdd.Gaussian(np.where(rng.random(50_000) < 0.01, 1e6, 0.3) ** 2)
     assert error(kdd.identify(WALK, kdd.simulate(WALK, SKEWED, noise, 50_000, rng=0).z, noise).density, SKEWED) < 0.07
 
 
@@ -104,11 +102,11 @@ def test_a_step_too_short_for_the_sensors_is_reported_and_gives_no_spikes(dt):
     assert error(result.density, kdd.MixtureDensity(*parts)) < 0.6
 
 
-def test_gaps_do_not_make_a_long_window_look_coloured():
+def test_gaps_do_not_make_a_long_window_look_coloured(rng):
     model, noise = kdd.constant_velocity(dt=0.3), kdd.Gaussian(0.04)
     series = [kdd.simulate(model, stats.laplace(), noise, 20_000, rng=seed).z for seed in range(10)]
     for z in series:
-        z[RNG.random(len(z)) < 0.2] = np.nan
+        z[rng.random(len(z)) < 0.2] = np.nan
     assert sum("white" in failed(result) for result in kdd.identify_many(model, series, noise)) <= 1
 
 
