@@ -55,12 +55,6 @@ def mixture_cf(s, weights, means, covs):
     return sum(w * np.exp(1j * s @ m - 0.5 * np.einsum("...a,ab,...b", s, c, s)) for w, m, c in parts)
 
 
-def project(values):
-    ordered = np.sort(values)[::-1]
-    levels = (np.cumsum(ordered) - 1) / np.arange(1, values.size + 1)
-    return np.maximum(values - levels[np.flatnonzero(ordered > levels)[-1]], 0)
-
-
 def paper_density(values, variances, points, bandwidth, eps):
     """Steps (vii) to (x) for Gaussian noise in 1-D, with both densities sampled on the grid."""
 

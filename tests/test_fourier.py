@@ -34,14 +34,16 @@ def test_plans_are_reused_and_bounded(monkeypatch):
     assert list(fft.plans().values()) == before
 
 
-@pytest.mark.parametrize("offset", [-1.0, 0.0, 0.01])
-def test_projection_matches_sorting(offset):
+def test_weighing_the_strata_matches_numpy():
     rng = np.random.default_rng(0)
-    values, dual, masses = (rng.normal(offset, 0.02, (4, 300)), rng.normal(0, 0.01, (4, 300)), np.empty((4, 300)))
-    total = values + dual
-    spectral.project(values, dual, masses, np.ones(300))
-    np.testing.assert_allclose(masses, [naive.project(row) for row in total], atol=1e-14)
-    np.testing.assert_allclose([dual, values], [total - masses, 2 * masses - total], atol=1e-14)
+    counts, transfer = rng.poisson(5, (2, 3, 40)), np.fft.rfft(rng.dirichlet(np.ones(40), 3))
+    halves, sizes, n = np.fft.rfft(counts), counts.sum(axis=(0, 2)).astype(float), counts.sum(axis=(1, 2))
+    signal, rest = np.empty(21, complex), np.empty((3, 21))
+    assert spectral.weigh_strata(halves, transfer, sizes, signal, rest) == n.sum()
+    each, seen = (transfer.conj() * halves).sum(axis=1), sizes @ np.abs(transfer) ** 2 / n.sum()
+    gap = np.abs(each[0] / n[0] - each[1] / n[1]) ** 2 / (1 / n).sum()
+    np.testing.assert_allclose(signal, each.sum(axis=0) / n.sum())
+    np.testing.assert_allclose(rest, [seen, n.sum() * np.abs(signal) ** 2 / seen, gap / seen], atol=1e-12)
 
 
 def test_filter_scores_match_numpy():

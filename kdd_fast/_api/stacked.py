@@ -19,8 +19,8 @@ from .._core import fft, tally, threads
 from .._core.jit import frozen
 from .._core.residues import emit
 from .._core.rows import USED, Rows
+from .._estimators.fit import Options
 from .._estimators.fourier import kdd
-from .._estimators.fourier.spectrum import Spectrum
 from .._residues.log import Log
 from .._summary.binned import Binned
 from .._summary.frame import LONG_LOG, SIZINGS, Frame, axis_for
@@ -199,8 +199,8 @@ def _fit(template: _Template, group: list[_Framed]) -> None:
     if not (kept := list(datas)):
         return
     mdms = [Mdm.of(summaries[i], data) for i, data in datas.items()]
-    stack = Spectrum.of_counts(halves[kept], common.transfer, sizes[kept], shape)
-    fits, masses = kdd.fit_stack(stack, [mdm.positive_cov(mdm.grid) for mdm in mdms], [mdm.grid for mdm in mdms])
+    fits = [kdd.fit(data, mdm, Options()) for data, mdm in zip(datas.values(), mdms, strict=True)]
+    masses = np.array([fit.masses for fit in fits])
     predicted = fft.inverse(fft.forward(masses, 1) * transfers[kept], shape)
     misfits = np.abs((predicted - pooled_counts[kept]).cumsum(axis=1)).max(axis=1) / on_grid[kept]
     resolutions: dict[bytes, Floats] = {}

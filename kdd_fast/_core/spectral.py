@@ -1,11 +1,39 @@
-"""Kernels of the Fourier estimators: scores of linear filters, and the projection onto densities."""
+"""Kernels of the Fourier estimators: the strata's weighted sum, and the scores of linear filters."""
 
 import numpy as np
 
-from .._types import Floats
+from .._types import Complexes, Floats
 from .jit import leaf_kernel
 
 MISFIT, FREEDOM, FOLD_NOISE, VARIANCE, POWER = range(5)
+TINY = 1e-30  # keeps 0 / 0 away from frequencies where the noise's transform vanishes
+
+
+@leaf_kernel
+def weigh_strata(halves: Complexes, transfer: Complexes, sizes: Floats, signal: Complexes, out: Floats) -> float:
+    """Set `signal`, and the rows of `out` to `seen`, `power` and `fold_noise`; see `Spectrum`. Return the count.
+
+    `halves` is `(2, strata, frequencies)`: the transforms of the counts in the even folds and in the odd ones.
+    """
+    count = evens = odds = 0.0
+    for s in range(sizes.size):
+        count += sizes[s]
+        evens += halves[0, s, 0].real
+        odds += halves[1, s, 0].real
+    per_even, per_odd = 1.0 / max(evens, 1.0), 1.0 / max(odds, 1.0)
+    for i in range(signal.size):
+        even = odd = 0j
+        seen = TINY
+        for s in range(sizes.size):
+            weight = transfer[s, i].conjugate()
+            even += weight * halves[0, s, i]
+            odd += weight * halves[1, s, i]
+            seen += sizes[s] / count * (weight.real * weight.real + weight.imag * weight.imag)
+        both, gap = (even + odd) * (1.0 / count), even * per_even - odd * per_odd
+        signal[i], out[0, i] = both, seen
+        out[1, i] = (both.real * both.real + both.imag * both.imag) * count / seen
+        out[2, i] = (gap.real * gap.real + gap.imag * gap.imag) / (seen * (per_even + per_odd))
+    return count
 
 
 @leaf_kernel
@@ -39,30 +67,3 @@ def filter_scores(
         out[MISFIT, k], out[FREEDOM, k], out[FOLD_NOISE, k] = misfit, freedom, noise
         out[VARIANCE, k], out[POWER, k] = variance, total
     return out
-
-
-@leaf_kernel
-def project(values: Floats, dual: Floats, masses: Floats, allowed: Floats) -> None:
-    """For each row, set `masses` to the probabilities nearest `values + dual`, and `dual` to the remainder.
-
-    They are the sum less one constant, clipped at zero. Cells where `allowed` is 0 get none.
-    `values` becomes `masses - dual`.
-    """
-    for r in range(values.shape[0]):
-        value, rest, mass = values[r], dual[r], masses[r]
-        for i in range(value.size):
-            rest[i] += value[i]
-            value[i] = rest[i] if allowed[i] else -np.inf
-        level, kept = 0.0, -1.0
-        for _ in range(value.size + 2):  # Newton's method on a convex, piecewise linear function
-            total = count = 0.0
-            for i in range(value.size):
-                total += value[i] if value[i] > level else 0.0
-                count += 1.0 if value[i] > level else 0.0
-            if count == kept:
-                break
-            level, kept = (total - 1.0) / count if count else rest.min() - 1.0, count
-        for i in range(value.size):
-            mass[i] = max(value[i] - level, 0.0)
-            rest[i] -= mass[i]
-            value[i] = mass[i] - rest[i]

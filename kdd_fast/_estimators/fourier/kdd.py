@@ -1,54 +1,64 @@
-"""Fourier deconvolution at its best: strata, a smoothing-spline kernel, and projection onto densities.
+"""Fourier deconvolution at its best: strata, a smoothing-spline kernel, and no negative mass.
 
 The estimate is the density p that minimises
 
     sum_s n_s / n |F_s P - C_s / n_s|^2 + (eps + (t'Bt)^2) |P|^2,    summed over frequencies t.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from math import prod
 
 import numpy as np
 
 from ..._base.grid import Lattice
 from ..._base.linalg import size_of
 from ..._core import fft
-from ..._core.spectral import filter_scores, project
 from ..._density.grid import GridDensity
 from ..._summary.binned import Binned, quadratic_form
 from ..._summary.mdm import Mdm
 from ..._types import Floats
-from ..canvas import bounds_in_cells, cells_within
 from ..fit import Fit, Options, Tuning
+from ..mean import mean_of_residues, tilted
+from ..output_grid import bounds_in_cells, cells_within
 from .criteria import Candidates, held_out_scores, name_of
 from .paper import EPSILONS
-from .spectrum import Path, Spectrum, copies, squared
+from .spectrum import Path, Spectrum
 
 _STRENGTHS = np.logspace(-0.5, -16.5, 49)  # B = sqrt(strength) Q
 _WIDTHS = np.sqrt(_STRENGTHS)
 _SWEEPS = {1: 4, 2: 8, 3: 8}
 _CORRECTIONS = 2
 _STIFFNESS = 10.0  # of the splitting, relative to the least curvature of the objective
+_MOST_GAIN = 4.0  # of a cell in `_rebalanced`, which would otherwise divide rounding errors
 
 
-def solve(spectrum: Spectrum, curvature: Floats, bounds: Floats) -> Floats:
-    """Return the cell probabilities that fit `curvature * P = signal` best, for one spectrum or a stack.
+def _without_negatives(spectrum: Spectrum, curvature: Floats) -> Floats:
+    """Return about the masses, none negative, that fit `curvature * P = signal` best.
 
-    The first sweep divides and projects. The others are those of the alternating direction method of
-    multipliers (ADMM), which lets the knowledge that p >= 0 restore some of the frequencies lost in noise.
+    The first sweep divides and clips. The others are those of the alternating direction method of multipliers
+    (ADMM), which lets the knowledge that p >= 0 restore some of the frequencies lost in noise. The total is left
+    free: to hold it at 1 would take the same from every cell, and so erase a thin tail.
     """
-    signal, shape = spectrum.signal, spectrum.shape
-    d, size = len(shape), prod(shape)
-    stiffness = _STIFFNESS * curvature.min(axis=tuple(range(-d, 0)), keepdims=True)
-    values, everywhere = fft.inverse(signal * (1 / curvature), shape), np.ones(size)
-    dual, masses = np.zeros(values.shape), np.empty(values.shape)
+    shape, stiffness = spectrum.shape, _STIFFNESS * curvature.min()
     damping = 1 / (curvature + stiffness)
-    pull, damping = signal * damping, (stiffness * damping).astype(complex)
-    for sweep in range(_SWEEPS[d]):
-        if sweep:
-            values = fft.inverse(fft.forward(values, d) * damping + pull, shape)
-        project(values.reshape(-1, size), dual.reshape(-1, size), masses.reshape(-1, size), everywhere)
-    return masses if np.isinf(bounds).all() else _confined(masses, spectrum, curvature, bounds)
+    pull, kept = spectrum.signal * damping, stiffness * damping
+    divided = fft.inverse(spectrum.signal / curvature, shape)
+    values = divided  # its positive part is p, and its negative part the dual variable
+    for _ in range(_SWEEPS[len(shape)] - 1):
+        values = fft.inverse(fft.forward(np.abs(values), len(shape)) * kept + pull, shape) + np.minimum(values, 0.0)
+    # Where the division is all noise, its ripples dwarf the mass, and the sweeps can lose that.
+    return np.maximum(values if values.max() > 0 else divided, 0.0)
+
+
+def _rebalanced(masses: Floats, spectrum: Spectrum, kernel: Floats) -> Floats:
+    """Scale the masses by the ratio of the counts nearby to those that they predict: a Richardson-Lucy step.
+
+    Clipping a filter's ripples leaves mass where there are no residues, and upsets that of a thin tail.
+    """
+    both = np.empty((2, *kernel.shape), complex)
+    both[0], both[1] = spectrum.signal, spectrum.seen * fft.forward(masses, kernel.ndim)
+    observed, predicted = np.maximum(fft.inverse(both * kernel, spectrum.shape), 1e-300)
+    return masses * np.minimum(observed / predicted, _MOST_GAIN)
 
 
 def _confined(masses: Floats, spectrum: Spectrum, curvature: Floats, bounds: Floats) -> Floats:
@@ -63,9 +73,10 @@ def _confined(masses: Floats, spectrum: Spectrum, curvature: Floats, bounds: Flo
         source, masses = masses, np.zeros(masses.shape)
         np.add.at(np.moveaxis(masses, axis, 0), mirrored.clip(inside[0], inside[-1]), np.moveaxis(source, axis, 0))
     for _ in range(_CORRECTIONS):
+        masses /= masses.sum()
         missing = (spectrum.signal - spectrum.seen * fft.forward(masses, d)) / curvature
-        values = (masses + fft.inverse(missing, spectrum.shape)).reshape(1, -1)
-        project(values, np.zeros(values.shape), masses.reshape(1, -1), allowed.ravel())
+        corrected = np.maximum(masses + fft.inverse(missing, spectrum.shape), 0.0) * allowed
+        masses = corrected if corrected.any() else masses
     return masses
 
 
@@ -73,23 +84,33 @@ def _confined(masses: Floats, spectrum: Spectrum, curvature: Floats, bounds: Flo
 class Refit:
     bandwidth: Floats  # in cells
     eps: float
-    bounds: Floats
+    bounds: Floats | None  # the support, in cells
 
     def curvature(self, spectrum: Spectrum) -> Floats:
         return spectrum.seen + self.eps + quadratic_form(self.bandwidth, spectrum.shape) ** 2
 
-    def masses(self, spectrum: Spectrum) -> Floats:
-        return solve(spectrum, self.curvature(spectrum), self.bounds)
+    def masses(self, spectrum: Spectrum, mean: Floats | None) -> Floats:
+        """Return the cells' probabilities, with this mean if one is given."""
+        form = quadratic_form(self.bandwidth, spectrum.shape)
+        curvature = spectrum.seen + (form * form + self.eps)
+        masses = _without_negatives(spectrum, curvature)
+        if self.bounds is None:
+            masses = _rebalanced(masses, spectrum, np.exp(-0.5 * form))
+        else:
+            masses = _confined(masses, spectrum, curvature, self.bounds)
+        masses /= masses.sum()
+        return masses if mean is None else tilted(masses, mean)
 
     def __call__(self, data: Binned) -> GridDensity:
-        return GridDensity._of(data.grid, self.masses(Spectrum.of(data)))
+        return GridDensity._of(data.grid, self.masses(Spectrum.of(data), mean_of_residues(data)))
 
 
 def _bandwidths(spectrum: Spectrum, cov: Floats, eps: float) -> Path:
-    return Path(np.ones_like(spectrum.seen), spectrum.seen + eps, quadratic_form(cov, spectrum.shape) ** 2, _STRENGTHS)
+    form = quadratic_form(cov, spectrum.shape)
+    return Path(np.ones(form.shape), spectrum.seen + eps, form * form, _STRENGTHS)
 
 
-def held_out(spectrum: Spectrum, cov: Floats, bounds: Floats) -> Refit:
+def held_out(spectrum: Spectrum, cov: Floats, bounds: Floats | None) -> Refit:
     """Return the estimator with its default tuning, given roughly w's covariance."""
     best = held_out_scores(_bandwidths(spectrum, cov, 0.0).scores(spectrum))[0]
     return Refit(cov * _WIDTHS[best], 0.0, bounds)
@@ -100,47 +121,25 @@ def _result(grid: Lattice, masses: Floats, refit: Refit, tuning: Tuning | None) 
     return Fit(GridDensity._of(grid, masses), parameters, tuning, masses, refit)
 
 
-def _tuned(
-    grid: Lattice, masses: Floats, cov: Floats, eps: float, bounds: Floats, name: str, best: int, scores: Floats
-) -> Fit:
-    values = _WIDTHS * size_of(grid.in_units(cov))
-    tuning = Tuning(name, "bandwidth", values, scores, float(values[best]))
-    return _result(grid, masses, Refit(cov * _WIDTHS[best], eps, bounds), tuning)
-
-
 def fit(data: Binned, mdm: Mdm, options: Options) -> Fit:
     grid, spectrum, criterion = data.grid, Spectrum.of(data), options.criterion or "heldout"
-    bounds = bounds_in_cells(grid, options.support)
+    bounds, mean = bounds_in_cells(grid, options.support), mean_of_residues(data)
 
-    def choose(path: Path) -> tuple[Floats, int, Floats]:
+    def tune(parameter: str, values: Floats, path: Path, refit_at: Callable[[int], Refit]) -> Fit:
         def masses(index: int) -> Floats:
-            return solve(spectrum, path.denominator(index), bounds)
+            return refit_at(index).masses(spectrum, mean)
 
         best, scores = Candidates(data, mdm, spectrum, path, masses).choose(criterion)
-        return masses(best), best, scores
+        tuning = Tuning(name_of(criterion), parameter, values, scores, float(values[best]))
+        return _result(grid, masses(best), refit_at(best), tuning)
 
     if options.bandwidth is None:
         cov, eps = mdm.positive_cov(grid), options.eps or 0.0
-        masses, best, scores = choose(_bandwidths(spectrum, cov, eps))
-        return _tuned(grid, masses, cov, eps, bounds, name_of(criterion), best, scores)
+        sizes, path = _WIDTHS * size_of(grid.in_units(cov)), _bandwidths(spectrum, cov, eps)
+        return tune("bandwidth", sizes, path, lambda index: Refit(cov * _WIDTHS[index], eps, bounds))
     refit = Refit(grid.inverse @ options.bandwidth @ grid.inverse.T, options.eps or 0.0, bounds)
     if options.eps is not None:
-        return _result(grid, refit.masses(spectrum), refit, None)
+        return _result(grid, refit.masses(spectrum, mean), refit, None)
     ones = np.ones_like(spectrum.seen)
-    masses, best, scores = choose(Path(ones, refit.curvature(spectrum), ones, EPSILONS))
-    tuning = Tuning(name_of(criterion), "eps", EPSILONS.copy(), scores, float(EPSILONS[best]))
-    return _result(grid, masses, replace(refit, eps=tuning.chosen), tuning)
-
-
-def fit_stack(stack: Spectrum, covs: list[Floats], grids: list[Lattice]) -> tuple[list[Fit], Floats]:
-    """Do what `fit` does by default, for a stack of 1-D spectra. Return the fits, and their masses in one array."""
-    bounds = bounds_in_cells(grids[0], None)
-    penalty = (np.array(covs)[:, 0] * quadratic_form(np.eye(1), stack.shape)) ** 2
-    ones, each = np.ones(stack.seen.shape[1]), copies(stack.shape)
-    power = squared(stack.signal) * (stack.count / stack.seen)
-    rows = zip(stack.seen, penalty, power, stack.fold_noise, strict=True)
-    sums = (filter_scores(ones, seen, own, seen, found, noise, each, _STRENGTHS) for seen, own, found, noise in rows)
-    picks = list(map(held_out_scores, sums))
-    masses = solve(stack, stack.seen + _STRENGTHS[[best for best, _ in picks], None] * penalty, bounds)
-    fits = zip(grids, masses, covs, picks, strict=True)
-    return [_tuned(grid, own, cov, 0.0, bounds, "heldout", *pick) for grid, own, cov, pick in fits], masses
+    path = Path(ones, refit.curvature(spectrum), ones, EPSILONS)
+    return tune("eps", EPSILONS.copy(), path, lambda index: replace(refit, eps=float(EPSILONS[index])))

@@ -12,8 +12,8 @@ from ..._messages import InputError, Option
 from ..._summary.binned import Binned
 from ..._summary.mdm import Mdm
 from ..._types import Floats
-from ..canvas import bounds_in_cells, cells_within
 from ..fit import Fit, Options, Tuning
+from ..output_grid import bounds_in_cells, cells_within
 from .criteria import Candidates, name_of
 from .spectrum import Path, Spectrum, kernel_transform
 

@@ -3,16 +3,13 @@
 from dataclasses import dataclass
 from functools import lru_cache
 from math import gamma
-from typing import Any
 
 import numpy as np
 
 from ..._core import fft
-from ..._core.spectral import filter_scores
+from ..._core.spectral import filter_scores, weigh_strata
 from ..._summary.binned import Binned, quadratic_form
 from ..._types import Complexes, Floats
-
-TINY = 1e-30  # keeps 0 / 0 away from frequencies where the noise's transform vanishes
 
 
 @dataclass(frozen=True)
@@ -20,9 +17,10 @@ class Spectrum:
     """`signal = seen * (w's transform) + sampling noise`, whose variance is `seen / count`."""
 
     shape: tuple[int, ...]
-    count: Any  # a number, or in a stack one for each
+    count: float  # of independent residues
     signal: Complexes  # sum_s conj(F_s) C_s / n
     seen: Floats  # sum_s n_s |F_s|^2 / n
+    power: Floats  # the signal's, over that which sampling noise alone would have
     fold_noise: Floats  # the sampling noise's power by the difference of two halves, over its expectation
 
     @classmethod
@@ -32,21 +30,18 @@ class Spectrum:
         if pooled:
             transfer = np.einsum("s,s...->...", sizes / sizes.sum(), transfer)[None]
             halves, sizes = halves.sum(axis=1, keepdims=True), sizes.sum(keepdims=True)
-        whole, fewer = cls.of_counts(halves[None], transfer, sizes[None], data.grid.shape), data.dependence
-        return cls(whole.shape, whole.count.item() / fewer, whole.signal[0], whole.seen[0], whole.fold_noise[0] / fewer)
-
-    @classmethod
-    def of_counts(cls, halves: Floats, transfer: Complexes, sizes: Floats, shape: tuple[int, ...]) -> "Spectrum":
-        """Return a stack of spectra, from `Binned.halves` and `Binned.sizes` with one more leading axis."""
-        d = len(shape)
-        count = sizes.sum(axis=1).reshape(-1, *[1] * d)
-        seen = np.einsum("ks,s...->k...", sizes, squared(transfer)) / count + TINY
-        both = (transfer.conj() * fft.forward(halves, d)).sum(axis=2)
-        shares = 1 / np.maximum(both[(..., *[slice(1)] * d)].real, 1.0)
-        fold_noise = squared(both[:, 0] * shares[:, 0] - both[:, 1] * shares[:, 1]) / (
-            seen * (shares[:, 0] + shares[:, 1])
+        half, strata = transfer.shape[1:], len(sizes)
+        signal, rest = np.empty(half, complex), np.empty((3, *half))
+        count = weigh_strata(
+            np.ascontiguousarray(fft.forward(halves, len(half))).reshape(2, strata, -1),
+            np.ascontiguousarray(transfer, complex).reshape(strata, -1),
+            sizes,
+            signal.reshape(-1),
+            rest.reshape(3, -1),
         )
-        return cls(shape, count, (both[:, 0] + both[:, 1]) * (1 / count), seen, fold_noise)
+        if data.dependence != 1:
+            rest[1:] /= data.dependence
+        return cls(data.grid.shape, count / data.dependence, signal, rest[0], rest[1], rest[2])
 
 
 def squared(values: Complexes) -> Floats:
@@ -86,10 +81,5 @@ class Path:
         return self.base + self.strengths[index] * self.penalty
 
     def scores(self, spectrum: Spectrum) -> Floats:
-        power = squared(spectrum.signal) * (spectrum.count / spectrum.seen)
-        gain, base, penalty, seen, noise = (
-            a.ravel() for a in (self.gain, self.base, self.penalty, spectrum.seen, spectrum.fold_noise)
-        )
-        return filter_scores(
-            gain, base, penalty, seen, power.ravel(), noise, copies(spectrum.shape).ravel(), self.strengths
-        )
+        arrays = self.gain, self.base, self.penalty, spectrum.seen, spectrum.power, spectrum.fold_noise
+        return filter_scores(*[array.ravel() for array in (*arrays, copies(spectrum.shape))], self.strengths)

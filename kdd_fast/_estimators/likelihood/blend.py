@@ -7,8 +7,7 @@ import numpy as np
 from ..._density.base import Density
 from ..._summary.binned import Binned
 from ..._types import Floats
-from ..canvas import Canvas
-from ..fourier.spectrum import Spectrum
+from ..output_grid import OutputGrid
 from .line import dip
 from .mixture_grid import GridMixture
 from .scoring import maximise
@@ -45,12 +44,12 @@ class Blend:
 
     @classmethod
     def of(cls, stage: Stage, candidates: list[Candidate], with_pilot: bool) -> "Blend":
-        canvas = Canvas.plain(stage.data.grid)
+        output = OutputGrid.plain(stage.data.grid)
         best = max((candidate.score for candidate in candidates), default=0.0)
         scores = {c.model.label: c.score for c in sorted(candidates, key=lambda c: c.score)}
         candidates = [c for c in candidates if c.score > best - 2 * _DETAIL_COST - 10]
         drawn = np.array(
-            [stage.draw(c.model, c.solution.theta, canvas).ravel() for c in candidates] + [stage.pilot_masses.ravel()]
+            [stage.draw(c.model, c.solution.theta, output).ravel() for c in candidates] + [stage.pilot_masses.ravel()]
         )
         logs = np.array([c.score for c in candidates] + [stage.pilot_score if with_pilot else -np.inf])
         logs -= _DETAIL_COST * np.abs(drawn - drawn[-1]).sum(axis=1)
@@ -81,21 +80,21 @@ class Blend:
         alone = len(self.candidates) == 1 and not self.pilot_weight and np.isinf(self.stage.bounds).all()
         return self.candidates[0] if alone and self.candidates[0].is_mixture else None
 
-    def masses(self, canvas: Canvas) -> Floats:
+    def masses(self, output: OutputGrid) -> Floats:
         parts = [
-            w * self.stage.draw(c.model, c.solution.theta, canvas)
+            w * self.stage.draw(c.model, c.solution.theta, output)
             for c, w in zip(self.candidates, self.weights, strict=True)
         ]
         if self.pilot_weight and self.pilot_masses is not None:
-            parts.append(self.pilot_weight * canvas.interpolate(self.pilot_masses))
+            parts.append(self.pilot_weight * output.interpolate(self.pilot_masses))
         return np.sum(parts, axis=0)
 
     def density(self, refine: bool) -> Density:
         grid = self.stage.data.grid
         if (sole := self.sole_mixture) and isinstance(sole.model, GridMixture):
             return self.stage.mixture(sole.model, sole.solution.theta)._mapped(grid.matrix, grid.origin)
-        canvas = Canvas.of(grid, self.stage.bounds, refine)
-        return canvas.density(self.masses(canvas))
+        output = OutputGrid.of(grid, self.stage.bounds, refine)
+        return output.density(self.masses(output))
 
     def refitted(self, data: Binned) -> "Blend":
         """Return the same blend, with each part fitted to other counts from where it stands."""
@@ -106,5 +105,5 @@ class Blend:
                     c, solution=maximise(c.model, counts, c.solution.theta, c.solution.strength, steps=8, tolerance=0.1)
                 )
             )
-        pilot = self.stage.pilot.masses(Spectrum.of(data)) if self.pilot_weight else None
+        pilot = self.stage.pilot(data)._masses if self.pilot_weight else None
         return replace(self, candidates=refits, pilot_masses=pilot)

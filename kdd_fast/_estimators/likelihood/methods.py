@@ -8,8 +8,8 @@ from ..._density.base import Density
 from ..._messages import Message
 from ..._summary.binned import Binned
 from ..._summary.mdm import Mdm
-from ..canvas import Canvas
 from ..fit import Fit, Options, Tuning
+from ..output_grid import OutputGrid
 from . import mixture_residues
 from .blend import Blend
 from .mixture_grid import GridMixture
@@ -42,7 +42,7 @@ def _finish(blend: Blend, options: Options, parameters: dict[str, object], tunin
         reason += f", ahead of '{rest[0][0]}' by {abs(rest[0][1]):.1f} in log evidence" if rest else ""
         reason += "; it is used alone." if len(weights) == 1 else "; the close ones are blended."
         parameters = {"weights": weights, "scores": blend.scores, "reason": reason, **parameters}
-    masses = blend.masses(Canvas.plain(blend.stage.data.grid))
+    masses = blend.masses(OutputGrid.plain(blend.stage.data.grid))
     return Fit(blend.density(options.refine), parameters, tuning, masses, Refit(blend, options.refine))
 
 

@@ -15,7 +15,7 @@ import numpy as np
 from ..._core.line_models import normalise
 from ..._core.scoring import solve_positive
 from ..._types import Floats
-from ..canvas import outer
+from ..output_grid import outer
 from .bsplines import dense_basis, difference_penalty, free_precision, knot_centres
 from .field import Field
 from .scoring import Model, Prior

@@ -12,9 +12,10 @@ from ..._core.line_models import mixture_masses
 from ..._density.mixture import MixtureDensity
 from ..._summary.binned import Binned
 from ..._types import Floats
-from ..canvas import Canvas, bounds_in_cells
 from ..fourier import kdd
 from ..fourier.spectrum import Spectrum, copies
+from ..mean import mean_of_residues
+from ..output_grid import OutputGrid, bounds_in_cells
 from . import mixture_grid, spline_line
 from .field import Field
 from .line import Line, quantiles
@@ -57,13 +58,20 @@ class Stage:
     @classmethod
     def of(cls, data: Binned, cov: Floats, support: Floats | None) -> "Stage":
         """`cov` is roughly w's covariance, in cells."""
-        return cls._of(data, cov, bounds_in_cells(data.grid, support))
+        bounds = bounds_in_cells(data.grid, support)
+        return cls._of(data, cov, np.array([[-np.inf, np.inf]] * data.grid.ndim) if bounds is None else bounds)
 
     @classmethod
     def _of(cls, data: Binned, cov: Floats, bounds: Floats) -> "Stage":
         spectrum = Spectrum.of(data)
-        pilot = kdd.held_out(spectrum, cov, bounds)
-        return cls(data, pilot, pilot.masses(spectrum), spectrum.seen / pilot.curvature(spectrum), bounds)
+        pilot = kdd.held_out(spectrum, cov, None if np.isinf(bounds).all() else bounds)
+        return cls(
+            data,
+            pilot,
+            pilot.masses(spectrum, mean_of_residues(data)),
+            spectrum.seen / pilot.curvature(spectrum),
+            bounds,
+        )
 
     @cached_property
     def view(self) -> Line | Field:
@@ -159,11 +167,11 @@ class Stage:
             flat.append((ends, ends))
             stage = self._marginal(axis)
             best = max(stage.splines(), key=lambda candidate: candidate.score)
-            canvas = Canvas.of(stage.data.grid, stage.bounds, refine=True)
+            output = OutputGrid.of(stage.data.grid, stage.bounds, refine=True)
             marginals.append(
                 (
-                    canvas.edges[0],
-                    np.concatenate([[0.0], np.cumsum(stage.draw(best.model, best.solution.theta, canvas))]),
+                    output.edges[0],
+                    np.concatenate([[0.0], np.cumsum(stage.draw(best.model, best.solution.theta, output))]),
                 )
             )
             cost += best.solution.log_likelihood - best.score
@@ -221,17 +229,17 @@ class Stage:
             return float(
                 np.abs(np.expm1([other.logpdf(points) - own.logpdf(points) for other in others])).mean() / step
             )
-        masses = np.array([self.draw(model, theta, Canvas.plain(self.data.grid)).ravel() for theta in thetas])
+        masses = np.array([self.draw(model, theta, OutputGrid.plain(self.data.grid)).ravel() for theta in thetas])
         return float(np.abs(masses[1:] - masses[0]).sum(axis=1).mean() / step)
 
-    def draw(self, model: AnyModel, theta: Floats, canvas: Canvas) -> Floats:
-        """Return a model's probabilities of the canvas's cells."""
+    def draw(self, model: AnyModel, theta: Floats, output: OutputGrid) -> Floats:
+        """Return a model's probabilities of the output grid's cells."""
         if isinstance(model, FieldSpline):
-            return model.masses(theta, canvas.edges)
+            return model.masses(theta, output.edges)
         if isinstance(model, LineSpline):
-            return model.masses(theta, model.line.standardise(canvas.edges[0]))
+            return model.masses(theta, model.line.standardise(output.edges[0]))
         if isinstance(model, LineMixture):
-            masses = mixture_masses(theta, model.line.standardise(canvas.edges[0]), model.floor[0, 0])[0]
+            masses = mixture_masses(theta, model.line.standardise(output.edges[0]), model.floor[0, 0])[0]
         elif isinstance(model, FieldMixture) and model.terms is not None:  # the sum of terms, on the data's grid
             shape, view = self.data.grid.shape, model.field
             t = np.array([axis.ravel() for axis in np.meshgrid(*fft.frequencies(shape), indexing="ij")])
@@ -239,5 +247,5 @@ class Stage:
             spectrum = model.in_residue(theta, t * view.scale[:, None], False)[0] * shift
             masses = fft.inverse(spectrum.reshape(*shape[:-1], -1), shape)
         else:
-            masses = self.mixture(model, theta)._on_lattice(canvas.centres)
+            masses = self.mixture(model, theta)._on_lattice(output.centres)
         return masses / masses.sum()

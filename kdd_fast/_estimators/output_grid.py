@@ -12,10 +12,13 @@ from .._types import Floats
 _CELLS = {1: (4096, 16384), 2: (320, 512), 3: (96, 96)}  # fewest and most per axis
 
 
-def bounds_in_cells(grid: Lattice, support: Floats | None) -> Floats:
-    """Return the support as `(d, 2)` in the grid's cells, infinite where it is open or beyond the grid."""
+def bounds_in_cells(grid: Lattice, support: Floats | None) -> Floats | None:
+    """Return the support as `(d, 2)` in the grid's cells, infinite where it is open or beyond the grid.
+
+    It is None if that leaves no bound.
+    """
     if support is None:
-        return np.array([[-np.inf, np.inf]] * grid.ndim)
+        return None
     if grid.sheared:
         raise InputError(
             Option("support"), " needs a grid without a basis.", remedy=["Leave out ", Option("grid"), "."]
@@ -27,7 +30,8 @@ def bounds_in_cells(grid: Lattice, support: Floats | None) -> Floats:
             f"{grid.lower.tolist()} to {grid.upper.tolist()} around the residues.",
             remedy=["Check ", Option("support"), " and its units."],
         )
-    return np.where(np.column_stack([bounds[:, 0] > 0, bounds[:, 1] < size]), bounds, [-np.inf, np.inf])
+    inside = np.column_stack([bounds[:, 0] > 0, bounds[:, 1] < size])
+    return np.where(inside, bounds, [-np.inf, np.inf]) if inside.any() else None
 
 
 def outer(factors: list[Floats]) -> Floats:
@@ -37,9 +41,9 @@ def outer(factors: list[Floats]) -> Floats:
     return product
 
 
-def cells_within(shape: tuple[int, ...], bounds: Floats) -> Floats:
+def cells_within(shape: tuple[int, ...], bounds: Floats | None) -> Floats:
     """Return 1 for the cells that lie wholly within the bounds, else 0."""
-    if np.isinf(bounds).all():
+    if bounds is None:
         return np.ones(shape)
     return outer(
         [
@@ -50,12 +54,12 @@ def cells_within(shape: tuple[int, ...], bounds: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Canvas:
+class OutputGrid:
     grid: Lattice
     edges: list[Floats]  # per axis, in the data's cells
 
     @classmethod
-    def of(cls, grid: Lattice, bounds: Floats, refine: bool) -> "Canvas":
+    def of(cls, grid: Lattice, bounds: Floats, refine: bool) -> "OutputGrid":
         """Cover the part of the data's grid that lies within the bounds."""
         start, stop = np.maximum(bounds[:, 0], 0), np.minimum(bounds[:, 1], grid.shape)
         shape = np.ceil(stop - start).astype(int)
@@ -68,7 +72,7 @@ class Canvas:
         )
 
     @classmethod
-    def plain(cls, grid: Lattice) -> "Canvas":
+    def plain(cls, grid: Lattice) -> "OutputGrid":
         return cls(grid, [np.arange(size + 1.0) for size in grid.shape])
 
     @property
