@@ -40,11 +40,30 @@ def _sizes(model: LinearModel) -> tuple[int, ...]:
 class Accumulator:
     """Takes a log in chunks, in memory that does not grow, and gives an estimate at any time.
 
-    The arguments are those of `identify`. Per-step matrices given here cover the whole run, and each chunk
-    takes its own rows of them. `start` is the step of the first row, for an accumulator that takes a later
-    part of a log and is then merged into the one before it.
-
     A call that raises leaves the accumulator as it was. Use one accumulator from one thread at a time.
+
+    Parameters
+    ----------
+    model : LinearModel
+        The known matrices. Per-step ones cover the whole run, and each chunk takes its own rows of them.
+    noise : Gaussian, GaussianMixture, Empirical, Density, SciPy distribution or list
+        The sensor noise.
+    start : int, default 0
+        The step of the first row, for an accumulator that takes a later part of a log and is then merged into the one
+        before it.
+    method, components, support, grid, window, threads, max_memory : optional
+        As for `identify`.
+
+    Examples
+    --------
+    >>> import kdd_fast as kdd
+    >>> model, noise = kdd.random_walk(), kdd.Gaussian(0.1)
+    >>> z = kdd.simulate(model, kdd.Gaussian(1.0), noise, 5000, rng=0).z
+    >>> accumulator = kdd.Accumulator(model, noise)
+    >>> accumulator.update(z[:3000])
+    >>> accumulator.update(z[3000:])
+    >>> accumulator.estimate().n_residues
+    4999
     """
 
     def __init__(
@@ -81,8 +100,19 @@ class Accumulator:
     ) -> None:
         """Add the next rows of the log. The residue that spans two chunks is kept.
 
-        `model` and `noise` give this chunk's own per-step matrices and covariances. They and `u` have a row
-        for each row of `z`; the last leads into the next chunk, so only a run's last chunk may leave it out.
+        Whatever is per step has a row for each row of `z`. The last leads into the next chunk, so only a run's last
+        chunk may leave it out.
+
+        Parameters
+        ----------
+        z : array_like, shape (m, n_z) or (m,)
+            The measurements. NaN marks a missing value.
+        u : array_like, shape (m, n_u) or (m,), optional
+            The inputs; or one constant row.
+        model : LinearModel, optional
+            This chunk's own matrices.
+        noise : Gaussian or GaussianMixture, optional
+            This chunk's own noise, which may differ from the accumulator's in its covariances only.
         """
         stream, own = self._stream, self._model if model is None else model
         measurements = measurements_of(own, z)
@@ -123,10 +153,18 @@ class Accumulator:
             self._stream = self._stream.parted()
 
     def merge(self, other: "Accumulator") -> "Accumulator":
-        """Add all that `other` has taken, and return this accumulator. `other` does not change.
+        """Add all that another accumulator has taken.
 
-        If `other` has a `start` that is the step after this one's last, the two are one log. Otherwise they
-        are separate runs.
+        Parameters
+        ----------
+        other : Accumulator
+            It does not change. If its `start` is the step after this one's last, the two are one log. Otherwise they
+            are separate runs.
+
+        Returns
+        -------
+        Accumulator
+            This one.
         """
         if not isinstance(other, Accumulator):
             raise InputError(f"Only an Accumulator can be merged, not {type(other).__name__}.")
@@ -157,7 +195,16 @@ class Accumulator:
     ) -> Estimate:
         """Return the estimate from all rows so far. More may be added afterwards.
 
-        `method` may differ from the accumulator's, unless one of the two is "paper", which counts differently.
+        Parameters
+        ----------
+        method : str, optional
+            It may differ from the accumulator's, unless one of the two is "paper", which counts differently.
+        bandwidth, eps, kernel, criterion : optional
+            As for `identify`.
+
+        Returns
+        -------
+        Estimate
         """
         settings = self._stream.settings
         method = settings.plan.method if method is None else method
@@ -176,12 +223,32 @@ class Accumulator:
         return result
 
     def save(self, path: FilePath) -> None:
-        """Write the state to `path`, atomically and without pickle. The model and the noise are not saved."""
+        """Write the state, whole or not at all, and without pickle. The model and the noise are not saved.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file.
+        """
         _checkpoint.save(self._stream, path)
 
     @classmethod
     def load(cls, path: FilePath, model: LinearModel, noise: Noise, *, threads: int | None = None) -> "Accumulator":
-        """Return a saved accumulator, to go on with the same model and noise."""
+        """Read a saved accumulator, to go on from row `n_rows`.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file that `save` wrote.
+        model, noise
+            Those that it was made with.
+        threads : int, optional
+            The most threads to use.
+
+        Returns
+        -------
+        Accumulator
+        """
         stream = _checkpoint.load(path, resolve(noise, require_model(model).n_z)[0], _sizes(model))
         self = cls(
             model, noise, method=stream.settings.plan.method, components=stream.settings.components, threads=threads

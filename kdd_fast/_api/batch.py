@@ -147,19 +147,37 @@ def identify_many(
     threads: int | None = None,
     max_memory: int = MAX_MEMORY,
 ) -> list[Estimate | ValueError]:
-    """Identify each series on its own, and return a list in the order of `series`.
+    """Identify each of many series on its own.
 
-    A bad series has a `ValueError` in its place, and costs no other result.
+    Parameters
+    ----------
+    model : LinearModel or list of LinearModel
+        One model, or one for each series. A series that is shorter than the per-step arrays takes their first rows.
+    series : iterable of array_like, each of shape (T, n_z) or (T,)
+        The measurements, of any lengths.
+    noise : Gaussian, GaussianMixture, Empirical, Density, SciPy distribution or list
+        The sensor noise of them all.
+    u : array_like or list of array_like, optional
+        One input for all, or one for each series.
+    method : str, optional
+        As for `identify`, but by default "kdd", or "mixture" where too few sensors rule that out.
+    components, support, grid, window, bandwidth, eps, kernel, criterion, threads, max_memory : optional
+        As for `identify`.
+    client : distributed.Client, optional
+        A cluster to run on, in place of this process's threads.
 
-    Args:
-        model: One model, or a list with one per series. A series that is shorter than the per-step arrays
-            takes their first rows.
-        series: The measurements of each series, of any lengths.
-        u: A list with each series' input, or one input for all.
-        client: A `distributed.Client` to run on, in place of this process's threads.
+    Returns
+    -------
+    list of Estimate or ValueError
+        In the order of `series`. A bad series has an error in its place, and costs no other result.
 
-    The other arguments are those of `identify`, except that `method` is "kdd" by default, or "mixture"
-    where too few sensors rule that out.
+    Examples
+    --------
+    >>> import kdd_fast as kdd
+    >>> model, noise = kdd.random_walk(), kdd.Gaussian(0.1)
+    >>> series = [kdd.simulate(model, kdd.Gaussian(q), noise, 20_000, rng=0).z for q in (1.0, 4.0)]
+    >>> [round(est.cov.item()) for est in kdd.identify_many(model, series, noise)]
+    [1, 4]
     """
     logs = list(series)
     shared = not isinstance(model, list | tuple)

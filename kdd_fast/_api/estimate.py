@@ -31,22 +31,38 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Estimate(Result):
-    """An identified process noise. Read `warnings` before you use it.
+    """A process noise that was estimated from a log. Read `warnings` before you use it.
 
-    Attributes:
-        density: The density of w.
-        method: The estimator that was asked for.
-        parameters: What it chose or was given, by name.
-        tuning: The curve behind that choice, or None if nothing was tuned.
-        mean, cov: The MDM estimates, `(n,)` and `(n, n)`. They are unbiased, so `cov` need not be positive
-            definite; `density.cov()` always is.
-        components: The indices of w that the axes stand for.
-        n_residues: The number of residues that could be computed.
-        dropped: The number that could not, by cause.
-        resolution: Along each axis, the width of the finest detail that this much data can show.
-        grid: The grid that the residues were counted on, or None above 3 dimensions.
-        diagnostics: The checks of the method's assumptions, by name.
-        warnings: The messages of the checks that failed, and other reasons for doubt.
+    A residue is a combination of neighbouring measurements in which the state cancels. Pickle an estimate to pass it
+    between processes of one release, and `save` it to keep it.
+
+    Attributes
+    ----------
+    density : Density
+        The density of w, in n dimensions.
+    method : str
+        The estimator that was asked for.
+    parameters : dict
+        What it chose or was given, by name.
+    tuning : Tuning or None
+        The curve behind that choice, if anything was tuned.
+    mean, cov : ndarray, shapes (n,) and (n, n)
+        The moments of w by the measurement difference method (MDM). They are unbiased, so `cov` need not be positive
+        definite; `density.cov()` always is.
+    components : tuple of int
+        The entries of w that the axes stand for.
+    n_residues : int
+        The number of residues that could be computed.
+    dropped : dict of str to int
+        The number that could not, by cause.
+    resolution : ndarray, shape (n,)
+        Along each axis, the width of the finest detail that this much data can show.
+    grid : Grid or None
+        The grid that the residues were counted on, if they were.
+    diagnostics : dict of str to Diagnostic
+        The checks of the method's assumptions, by name.
+    warnings : list of str
+        The messages of the checks that failed, and other reasons for doubt.
     """
 
     _fitted: FittedData | None = None
@@ -80,7 +96,21 @@ class Estimate(Result):
     def intervals(
         self, level: float = 0.95, *, replicates: int = 100, rng: np.random.Generator | int | None = 0
     ) -> Intervals:
-        """Return block-bootstrap intervals, by fitting the same estimator to resampled folds of the log."""
+        """Return bootstrap intervals, which show how far the estimate would move with another log.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The share of logs in which each interval should hold.
+        replicates : int, default 100
+            How often the estimator is fitted again, to blocks of the log drawn at random.
+        rng : numpy.random.Generator or int, default 0
+            A generator or a seed.
+
+        Returns
+        -------
+        Intervals
+        """
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
         count = whole_number("replicates", replicates, 10)
@@ -119,27 +149,67 @@ class Estimate(Result):
         return bounds_from(brackets, float(confidence))
 
     def fit_family(self, family: Any, **fixed: float) -> FamilyFit:
-        """Fit a continuous SciPy family, or its name, by maximum likelihood through the sensor noise. 1-D only.
+        """Fit a named family to w, by maximum likelihood through the sensor noise. 1-D only.
 
-        Keywords fix parameters, as in `fit_family("rayleigh", loc=0)`.
+        Parameters
+        ----------
+        family : str or scipy.stats.rv_continuous
+            A continuous family of SciPy.
+        **fixed : float
+            Parameters to hold, as in `fit_family("rayleigh", loc=0)`.
+
+        Returns
+        -------
+        FamilyFit
         """
         return fit_family(*self._data("fit_family", scalar=True).line, family, fixed)
 
     def rank_families(self, families: Sequence[Any] | None = None) -> FamilyRanking:
-        """Fit several families, by default 14 common ones, and say which fits best, if any does. 1-D only."""
+        """Fit several families, and say which fits best, if any does. 1-D only.
+
+        Parameters
+        ----------
+        families : sequence of str or scipy.stats.rv_continuous, optional
+            By default 14 common ones.
+
+        Returns
+        -------
+        FamilyRanking
+        """
         return rank_families(*self._data("rank_families", scalar=True).line, families)
 
     def mdm_moments(self, order: int, *, central: bool = False) -> Floats:
-        """Return the MDM estimates of `E w_i^p` for p = 0 to `order`, as `(order + 1, n)`."""
+        """Return higher moments of each entry of w, from those of the residues less the sensor noise's.
+
+        Parameters
+        ----------
+        order : int
+            The highest power.
+        central : bool, default False
+            Take them about the mean.
+
+        Returns
+        -------
+        ndarray, shape (order + 1, n)
+            `E w_i^p` in row p and column i.
+        """
         data, order = self._data("mdm_moments"), whole_number("order", order)
         found = [data.central_moments(axis, order) for axis in range(self.density.ndim)]
         return np.column_stack([moments if central else baselines.shifted(moments, mean) for mean, moments in found])
 
     def method_of_moments(self, family: Any, **fixed: float) -> Any:
-        """Match the MDM moments, as the paper's baselines do. 1-D only; `fit_family` is more accurate.
+        """Match `mdm_moments`, as the paper's baselines do. 1-D only; `fit_family` is more accurate.
 
-        A SciPy family, with keywords that fix parameters, gives a frozen distribution. A number from 1 to 5
-        gives a `MixtureDensity` of so many terms.
+        Parameters
+        ----------
+        family : str, scipy.stats.rv_continuous or int
+            A continuous family of SciPy, or a number of Gaussian terms from 1 to 5.
+        **fixed : float
+            Parameters of the family to hold.
+
+        Returns
+        -------
+        frozen SciPy distribution or MixtureDensity
         """
         data = self._data("method_of_moments", scalar=True)
         moments = data.central_moments(0, baselines.moments_needed(family, fixed))
@@ -163,15 +233,26 @@ class Estimate(Result):
         return LogDigest(residue_fits=fits, brackets=self._fitted.brackets)
 
     def save(self, path: "FilePath") -> None:
-        """Write the result to exactly `path`, whole or not at all. `load` reads it back."""
+        """Write the result, whole or not at all. `load` reads it back, in later releases too.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file, under exactly this name.
+        """
         from .._output.saved import save
 
         save(self, self._digest(), path)
 
     def export(self, path: "FilePath", *, names: "Names" = None) -> None:
-        """Write the density for other programs: on a grid to .csv or .mat, or a mixture's parameters to .json.
+        """Write the density for other programs.
 
-        `names` labels the components of w.
+        Parameters
+        ----------
+        path : str or path-like
+            A .csv or .mat file for its values on a grid, or a .json file for a mixture's parameters.
+        names : str or sequence of str, optional
+            A label for each entry of w.
         """
         from .._output.export import export
 
@@ -201,17 +282,43 @@ class Estimate(Result):
         return plot(self, names, intervals, self._shown_bounds() if bounds is True else bounds)
 
     def report(self, path: "FilePath", *, names: "Names" = None, title: str | None = None) -> None:
-        """Write one self-contained HTML page: warnings, density and band, tails, bounds, fit, tuning and checks."""
+        """Write one self-contained HTML page: warnings, density and band, tails, fit, tuning and checks.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file.
+        names : str or sequence of str, optional
+            A label for each entry of w.
+        title : str, optional
+            The page's heading.
+        """
         from .._output.report import report
 
         bootstrap = None if self._fitted is None else self.intervals
         report(self, self._digest().residue_fits, self._shown_bounds(), bootstrap, path, names, title)
 
     def to_filterpy(self, model: LinearModel, noise: Noise, *, x0: ArrayLike, P0: ArrayLike) -> Any:
-        """Return a FilterPy `KalmanFilter` with this process noise's mean and covariance, at the state `N(x0, P0)`.
+        """Return a FilterPy Kalman filter with this process noise's mean and covariance.
 
-        They are `mean` and `cov`, through the noise gain. Where those are unusable, a warning says so and the
-        density's are taken.
+        They are `mean` and `cov`, through the noise gain. Where those are unusable, a warning says so and the density's
+        are taken.
+
+        Parameters
+        ----------
+        model : LinearModel
+            The model that was identified, with constant matrices.
+        noise : Gaussian, or any other noise with a variance
+            The sensor noise, whose covariance becomes R. Its mean must be zero.
+        x0 : float or array_like, shape (n_x,)
+            The mean of the first state.
+        P0 : float or array_like, shape (n_x, n_x)
+            Its covariance.
+
+        Returns
+        -------
+        filterpy.kalman.KalmanFilter
+            A subclass, whose predictions add the mean of w.
         """
         from .._adapters.filterpy import to_filterpy
 
@@ -220,7 +327,25 @@ class Estimate(Result):
     def to_pykalman(
         self, model: LinearModel, noise: Noise, u: ArrayLike | None = None, *, x0: ArrayLike, P0: ArrayLike
     ) -> Any:
-        """Return a pykalman `KalmanFilter`, as `to_filterpy` does. `u` is the input of the log to be filtered."""
+        """Return a pykalman Kalman filter and smoother with this process noise's mean and covariance.
+
+        Parameters
+        ----------
+        model : LinearModel
+            The model that was identified, with the matrices of the log to be filtered.
+        noise : Gaussian, or any other noise with a variance
+            The sensor noise, whose covariance becomes R.
+        u : array_like, shape (T, n_u) or (T,), optional
+            The inputs of that log.
+        x0 : float or array_like, shape (n_x,)
+            The mean of the first state.
+        P0 : float or array_like, shape (n_x, n_x)
+            Its covariance.
+
+        Returns
+        -------
+        pykalman.KalmanFilter
+        """
         from .._adapters.pykalman import to_pykalman
 
         return to_pykalman(self, model, noise, u, x0, P0)
@@ -228,18 +353,53 @@ class Estimate(Result):
     def to_stonesoup(
         self, model: LinearModel, dt: float | timedelta, *, rng: np.random.Generator | int | None = None
     ) -> Any:
-        """Return a Stone Soup transition model that samples and scores the density. `dt` is the log's step, in s."""
+        """Return a Stone Soup transition model that samples and scores the density.
+
+        Parameters
+        ----------
+        model : LinearModel
+            The model that was identified, with constant matrices.
+        dt : float, datetime.timedelta or numpy.timedelta64
+            The log's step. A number is in seconds.
+        rng : numpy.random.Generator or int, optional
+            A generator or a seed, for the noise.
+
+        Returns
+        -------
+        stonesoup.models.transition.TransitionModel
+        """
         from .._adapters.stonesoup import to_stonesoup
 
         return to_stonesoup(self, model, dt, rng)
 
 
 def load(path: "FilePath") -> Estimate:
-    """Return the result that `Estimate.save` wrote, and issue its warnings again.
+    """Read a result that `Estimate.save` wrote, and issue its warnings again.
 
-    Raises:
-        ValueError: The file is damaged, is not a saved result, or comes from a newer release.
-        OSError: It cannot be opened.
+    Parameters
+    ----------
+    path : str or path-like
+        The file.
+
+    Returns
+    -------
+    Estimate
+
+    Raises
+    ------
+    ValueError
+        The file is damaged, is not a saved result, or comes from a newer release.
+    OSError
+        It cannot be opened.
+
+    Examples
+    --------
+    >>> import kdd_fast as kdd
+    >>> model, noise = kdd.random_walk(), kdd.Gaussian(0.1)
+    >>> z = kdd.simulate(model, kdd.Gaussian(1.0), noise, 5000, rng=0).z
+    >>> kdd.identify(model, z, noise).save("walk.kdd")
+    >>> kdd.load("walk.kdd").n_residues
+    4999
     """
     from .._output.saved import read
 

@@ -44,32 +44,71 @@ def identify(
     threads: int | None = None,
     max_memory: int = MAX_MEMORY,
 ) -> Estimate:
-    """Estimate the density of the process noise w from a log of measurements.
+    """Estimate the density of the process noise w from a log, given the model and the sensor noise.
 
-    Args:
-        model: The known matrices.
-        z: The measurements, `(T, n_z)` or `(T,)`. NaN marks a missing value. A Dask array is
-            summarised chunk by chunk where it lies.
-        noise: The measurement noise: `Gaussian`, `GaussianMixture`, `Empirical`, a SciPy distribution for
-            every sensor, or a list with one of these per sensor.
-        u: The inputs, `(T, n_u)` or `(T,)`, with or without the last row; or one constant row.
-        method: "auto", "kdd", "paper", "smooth" or "mixture".
-        components: The indices of w to estimate the marginal of.
-        support: Known bounds of w: `(low, high)` with None for an open end, or one such pair per axis.
-        grid: A `Grid` that covers the residues, or only its number of cells per axis.
-        window: With fewer sensors than states, the rows that a residue spans. By default it is the fewest in
-            which the process noise is not drowned by the sensors'.
-        bandwidth: The matrix B, in units of variance. It is tuned if None. This and the next three are
-            for methods "kdd" and "paper".
-        eps: What is added to the squared noise transform, which is 1 at zero, before dividing by it.
-        kernel: "gaussian" or "epanechnikov", for method "paper".
-        criterion: What tunes B and eps: "heldout", "covariance", "moments", "smoothness", "mise", or a
-            function of a candidate density whose lowest value wins.
-        threads: The most threads to use. The result does not depend on it.
-        max_memory: The most bytes that the grid may need.
+    It makes one pass over the log. Neighbouring measurements are combined into residues, in which the state cancels
+    and w and the sensor noise remain. The sensor noise is then removed from their density.
 
-    Raises:
-        ValueError: The input is wrong; the message says how and where.
+    Parameters
+    ----------
+    model : LinearModel
+        The known matrices.
+    z : array_like, shape (T, n_z) or (T,)
+        The measurements. NaN marks a missing value. A Dask array is summarised chunk by chunk where it lies.
+    noise : Gaussian, GaussianMixture, Empirical, Density, SciPy distribution or list
+        The sensor noise. A 1-D density or distribution serves every sensor, and a list has one for each.
+    u : array_like, shape (T, n_u) or (T,), optional
+        The inputs, with or without the last row; or one constant row.
+    method : {"auto", "kdd", "paper", "smooth", "mixture"}, default "auto"
+        The estimator. "auto" is the most accurate, and "kdd" the quickest.
+    components : int or sequence of int, optional
+        The entries of w to estimate the marginal of; by default all.
+    support : (low, high), or one such pair for each axis, optional
+        Known bounds of w, with None for an open end.
+    grid : Grid, int or sequence of int, optional
+        A grid that covers the residues, or only its number of cells along each axis.
+    window : int, optional
+        With fewer sensors than states, the rows that a residue spans. By default it is the fewest in which the process
+        noise is not drowned by the sensors'.
+    bandwidth : float or array_like, shape (n, n), optional
+        The kernel's matrix B, in units of variance; by default it is tuned. This and the next three are for the methods
+        "kdd" and "paper".
+    eps : float, optional
+        What is added to the squared noise transform, which is 1 at zero, before dividing by it; by default it is tuned.
+    kernel : {"gaussian", "epanechnikov"}, optional
+        The kernel of the method "paper".
+    criterion : {"heldout", "covariance", "moments", "smoothness", "mise"} or callable, optional
+        What tunes B and eps. A function is given each candidate density, and its lowest value wins.
+    threads : int, optional
+        The most threads to use. The result does not depend on it.
+    max_memory : int, default 2 GiB
+        The most bytes that the grid may need.
+
+    Returns
+    -------
+    Estimate
+        The density, with its moments and checks. Read its `warnings` first.
+
+    Raises
+    ------
+    ValueError
+        The input is wrong; the message says how and where.
+
+    See Also
+    --------
+    learn : For a log whose sensor noise or model is known only roughly.
+
+    Examples
+    --------
+    >>> import kdd_fast as kdd
+    >>> from scipy import stats
+    >>> model, noise = kdd.LinearModel(F=0.9, H=1.0), kdd.Gaussian(0.25)
+    >>> z = kdd.simulate(model, stats.rayleigh(scale=2), noise, 100_000, rng=0).z
+    >>> est = kdd.identify(model, z, noise)
+    >>> est.warnings
+    []
+    >>> est.density.ppf([0.5, 0.99]).round(1)  # the truth is 2.35 and 6.07
+    array([2.4, 6.1])
     """
     d = require_model(model).n_w if components is None else np.size(components)
     plan = Plan(method, Options.checked(d, bandwidth, eps, kernel, criterion, support), grid, window, max_memory)
@@ -95,9 +134,31 @@ def deconvolve(
     threads: int | None = None,
     max_memory: int = MAX_MEMORY,
 ) -> Estimate:
-    """Estimate the density of w from independent `samples = w + noise`, `(m,)` or `(m, n)`, in any order.
+    """Estimate the density of w from independent `samples = w + noise`, in any order.
 
-    The other arguments are those of `identify`.
+    Parameters
+    ----------
+    samples : array_like, shape (m,) or (m, n)
+        The noisy values. NaN marks a missing one.
+    noise : Gaussian, GaussianMixture, Empirical, Density, SciPy distribution or list
+        The noise in them. A Gaussian or a mixture may have a covariance for each sample.
+    method, components, support, grid, bandwidth, eps, kernel, criterion, threads, max_memory : optional
+        As for `identify`.
+
+    Returns
+    -------
+    Estimate
+        The density, with its moments and checks.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import kdd_fast as kdd
+    >>> rng = np.random.default_rng(0)
+    >>> samples = rng.exponential(size=50_000) + rng.normal(0, 0.5, 50_000)
+    >>> est = kdd.deconvolve(samples, kdd.Gaussian(0.5**2))
+    >>> print(f"{est.density.ppf(0.9):.1f}")  # the truth is 2.30
+    2.3
     """
     log = Log.of_samples(samples, noise, components)
     options = Options.checked(log.ndim, bandwidth, eps, kernel, criterion, support)

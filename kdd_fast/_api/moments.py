@@ -33,15 +33,28 @@ from .._types import Floats
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Moments:
-    """MDM estimates. They are unbiased, so a covariance need not be positive definite.
+    """Means and covariances by the measurement difference method (MDM), from `estimate_moments`.
 
-    Attributes:
-        mean, cov: Those of w, `(n_w,)` and `(n_w, n_w)`. An entry of `mean` that cannot be known is NaN.
-        noise_cov: R, `(n_z, n_z)`, or None if the sensor noise was given.
-        mean_error, cov_error, noise_cov_error: Their standard errors, by a block jackknife.
-        window: The number of rows in a window.
-        n_windows, dropped: The number of windows that were used, and of the others by cause.
-        warnings: Reasons for doubt.
+    They are unbiased, so a covariance need not be positive definite.
+
+    Attributes
+    ----------
+    mean : ndarray, shape (n_w,)
+        The mean of w. An entry that cannot be known is NaN.
+    cov : ndarray, shape (n_w, n_w)
+        Q, the covariance of w.
+    noise_cov : ndarray, shape (n_z, n_z), or None
+        R, unless the sensor noise was given.
+    mean_error, cov_error, noise_cov_error : ndarray or None
+        Their standard errors, by a block jackknife.
+    window : int
+        The number of rows that are combined to cancel the state.
+    n_windows : int
+        The number of windows that were used.
+    dropped : dict of str to int
+        The number of the others, by cause.
+    warnings : list of str
+        Reasons for doubt.
     """
 
     mean: Floats
@@ -146,15 +159,42 @@ def estimate_moments(
 ) -> Moments:
     """Estimate the mean and covariance of w for any observable model, time-varying or not.
 
-    Args:
-        model, z, u, threads: As for `identify`.
-        noise: The measurement noise, or None to estimate a constant R too, taking its mean as zero.
-        diagonal: Take Q and R as diagonal, which leaves fewer unknowns.
-        window: The rows in a window; by default the fewest that determine the unknowns. More can be more
-            accurate where the sensor noise is large.
+    Parameters
+    ----------
+    model : LinearModel
+        The known matrices.
+    z : array_like, shape (T, n_z) or (T,)
+        The measurements. NaN marks a missing value.
+    noise : optional
+        The sensor noise, as for `identify`. Without it, a constant R is estimated too, with a mean of zero.
+    u : array_like, shape (T, n_u) or (T,), optional
+        The inputs, with or without the last row; or one constant row.
+    diagonal : bool, default False
+        Take Q and R as diagonal, which leaves fewer unknowns.
+    window : int, optional
+        The rows in a window; by default the fewest that determine the unknowns. More can be more accurate where the
+        sensor noise is large.
+    threads : int, optional
+        The most threads to use. The result does not depend on it.
 
-    Raises:
-        ValueError: The input is wrong, or the model cannot determine the covariances.
+    Returns
+    -------
+    Moments
+        The estimates, with their standard errors.
+
+    Raises
+    ------
+    ValueError
+        The input is wrong, or the model cannot determine the covariances.
+
+    Examples
+    --------
+    >>> import kdd_fast as kdd
+    >>> model = kdd.random_walk()
+    >>> z = kdd.simulate(model, kdd.Gaussian(2.0), kdd.Gaussian(0.5), 100_000, rng=0).z
+    >>> moments = kdd.estimate_moments(model, z)
+    >>> print(f"Q = {moments.cov[0, 0]:.1f}, R = {moments.noise_cov[0, 0]:.1f}")
+    Q = 2.0, R = 0.5
     """
     with thread_pool.limit(threads):
         result = _estimate(model, z, noise, u, diagonal, window)
@@ -165,7 +205,36 @@ def estimate_moments(
 def estimate_noise(model: LinearModel, z: ArrayLike, u: ArrayLike | None = None, *, diagonal: bool = False) -> Gaussian:
     """Estimate zero-mean Gaussian sensor noise from the log itself, for when there is no data sheet.
 
-    It raises where the model cannot tell R from Q, and warns where this log is too short to.
+    It warns where the log is too short to tell R from Q. `learn` finds the sensor noise's shape as well.
+
+    Parameters
+    ----------
+    model : LinearModel
+        The known matrices.
+    z : array_like, shape (T, n_z) or (T,)
+        The measurements. NaN marks a missing value.
+    u : array_like, shape (T, n_u) or (T,), optional
+        The inputs, with or without the last row; or one constant row.
+    diagonal : bool, default False
+        Take Q and R as diagonal, which leaves fewer unknowns.
+
+    Returns
+    -------
+    Gaussian
+        The noise, to give to `identify`.
+
+    Raises
+    ------
+    ValueError
+        The input is wrong, or the model cannot tell R from Q.
+
+    Examples
+    --------
+    >>> import kdd_fast as kdd
+    >>> model = kdd.random_walk()
+    >>> z = kdd.simulate(model, kdd.Gaussian(2.0), kdd.Gaussian(0.5), 100_000, rng=0).z
+    >>> kdd.estimate_noise(model, z).cov.round(1)
+    array([[0.5]])
     """
     result = _estimate(model, z, None, u, diagonal, None)
     assert result.noise_cov is not None

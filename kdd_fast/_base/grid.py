@@ -14,10 +14,17 @@ from .checks import finite, whole_number
 
 @dataclass(frozen=True, init=False, eq=False)
 class Grid:
-    """`shape` equal cells per axis that fill the box from `lower` to `upper`.
+    """Equal cells that fill a box.
 
-    With a `basis`, the box is in coordinates s, where `w = basis @ s`: the grid is then sheared, as an
-    automatic one is for strongly correlated noise.
+    Parameters
+    ----------
+    lower, upper : float or array_like, shape (ndim,)
+        The box's corners.
+    shape : int or sequence of int
+        The number of cells along each axis.
+    basis : array_like, shape (ndim, ndim), optional
+        With it, the box is in coordinates s, where `w = basis @ s`. The grid is then sheared, as an automatic one is
+        for strongly correlated noise.
     """
 
     lower: Floats
@@ -59,7 +66,12 @@ class Grid:
         return float(abs(np.linalg.det(Lattice.of(self).matrix)))
 
     def points(self) -> Floats:
-        """Return the cells' centres: `(n,)` in 1-D, else `(*shape, ndim)`."""
+        """Return the cells' centres.
+
+        Returns
+        -------
+        ndarray, shape (cells,) in 1-D, else (*shape, ndim)
+        """
         centres = Lattice.of(self).to_points(np.moveaxis(np.indices(self.shape), 0, -1) + 0.5)
         return centres[:, 0] if self.ndim == 1 else centres
 

@@ -15,9 +15,9 @@ _TAIL_DF = 3.0
 
 
 class Density(ABC):
-    """A probability density in `ndim` dimensions.
+    """A probability density in `ndim` dimensions: the base of `GridDensity` and `MixtureDensity`.
 
-    Points are `(m,)` in 1-D, else `(m, ndim)`; more leading axes are kept.
+    Any density may be given as a noise. Its methods keep further leading axes of their points.
     """
 
     @property
@@ -27,22 +27,51 @@ class Density(ABC):
 
     @abstractmethod
     def mean(self) -> Floats:
-        """Return the mean, `(ndim,)`."""
+        """Return the mean.
+
+        Returns
+        -------
+        ndarray, shape (ndim,)
+        """
 
     @abstractmethod
     def cov(self) -> Floats:
-        """Return the covariance, `(ndim, ndim)`."""
+        """Return the covariance.
+
+        Returns
+        -------
+        ndarray, shape (ndim, ndim)
+        """
 
     def pdf(self, points: ArrayLike) -> Floats:
-        """Return the density at the points."""
+        """Return the density at some points.
+
+        Parameters
+        ----------
+        points : array_like, shape (m,) in 1-D, else (m, ndim)
+            Values of w.
+
+        Returns
+        -------
+        ndarray, shape (m,)
+        """
         flat, shape = self._points("points", points)
         return self._pdf(flat).reshape(shape)[()]
 
     def logpdf(self, points: ArrayLike, *, tail: float = 0.0) -> Floats:
         """Return the log of the density, which is -inf where the estimate is zero.
 
-        To stay finite everywhere, give `tail` (say 1e-4): that share of the mass is moved to a Student t
-        with 3 degrees of freedom and the same mean and covariance.
+        Parameters
+        ----------
+        points : array_like, shape (m,) in 1-D, else (m, ndim)
+            Values of w.
+        tail : float, default 0.0
+            A share of the mass, such as 1e-4, to move to a Student t with 3 degrees of freedom and the same mean and
+            covariance. The log is then finite everywhere.
+
+        Returns
+        -------
+        ndarray, shape (m,)
         """
         if not 0 <= tail < 1:
             raise InputError(f"tail must be at least 0 and below 1, not {tail}.")
@@ -54,28 +83,80 @@ class Density(ABC):
         return values.reshape(shape)[()]
 
     def rvs(self, size: int = 1, rng: np.random.Generator | int | None = None) -> Floats:
-        """Return `size` random points. `rng` is a generator or a seed."""
+        """Draw random points.
+
+        Parameters
+        ----------
+        size : int, default 1
+            How many.
+        rng : numpy.random.Generator or int, optional
+            A generator or a seed.
+
+        Returns
+        -------
+        ndarray, shape (size,) in 1-D, else (size, ndim)
+        """
         points = self._rvs(whole_number("size", size, 0), np.random.default_rng(rng))
         return points[:, 0] if self.ndim == 1 else points
 
     def marginal(self, axes: ArrayLike) -> "Density":
-        """Return the density of one axis, or of a list of axes in that order."""
+        """Return the density of some of the axes.
+
+        Parameters
+        ----------
+        axes : int or sequence of int
+            The axes to keep, in that order.
+
+        Returns
+        -------
+        Density
+        """
         chosen = axes_of("axes", axes, self.ndim)
         return self if chosen == tuple(range(self.ndim)) else self._marginal(list(chosen))
 
     def cf(self, t: ArrayLike) -> Complexes:
-        """Return the characteristic function `E exp(i t'w)`. `t` is shaped like points."""
+        """Return the characteristic function `E exp(i t'w)`.
+
+        Parameters
+        ----------
+        t : array_like, shape (m,) in 1-D, else (m, ndim)
+            Angular frequencies.
+
+        Returns
+        -------
+        ndarray of complex, shape (m,)
+        """
         flat, shape = self._points("t", t)
         return self._cf(flat).reshape(shape)[()]
 
     def cdf(self, points: ArrayLike) -> Floats:
-        """Return the probability at or below the points. 1-D only."""
+        """Return `P(w <= x)`, in 1-D.
+
+        Parameters
+        ----------
+        points : array_like, shape (m,)
+            The values of x.
+
+        Returns
+        -------
+        ndarray, shape (m,)
+        """
         self._require_scalar("cdf")
         flat, shape = self._points("points", points)
         return self._cdf(flat[:, 0]).reshape(shape)[()]
 
     def ppf(self, q: ArrayLike) -> Floats:
-        """Return the quantiles of the probabilities `q`. 1-D only."""
+        """Return quantiles, in 1-D.
+
+        Parameters
+        ----------
+        q : array_like, shape (m,)
+            Probabilities from 0 to 1.
+
+        Returns
+        -------
+        ndarray, shape (m,)
+        """
         self._require_scalar("ppf")
         levels = numeric("q", q).astype(float)
         if not ((levels >= 0) & (levels <= 1)).all():
@@ -83,12 +164,30 @@ class Density(ABC):
         return self._ppf(levels.ravel()).reshape(levels.shape)[()]
 
     def moment(self, order: int, *, central: bool = False) -> float:
-        """Return `E w^order`, or with `central` the same about the mean. 1-D only."""
+        """Return `E w^order`, in 1-D.
+
+        Parameters
+        ----------
+        order : int
+            The power.
+        central : bool, default False
+            Take the moment about the mean.
+
+        Returns
+        -------
+        float
+        """
         self._require_scalar("moment")
         return float(self._moment(whole_number("order", order, 0), float(self.mean()[0]) if central else 0.0))
 
     def to_scipy(self) -> Any:
-        """Return a frozen SciPy distribution in 1-D, else an object like a frozen `multivariate_normal`."""
+        """Return the density with SciPy's interface.
+
+        Returns
+        -------
+        distribution
+            A frozen `rv_continuous` in 1-D, else an object like a frozen `multivariate_normal`.
+        """
         from .scipy import to_scipy
 
         return to_scipy(self)

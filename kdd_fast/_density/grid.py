@@ -16,9 +16,14 @@ _CF_TERMS = 2**21  # held at a time
 
 
 class GridDensity(Density):
-    """A density that is constant on each cell of `grid` and zero outside it.
+    """A density that is constant on each cell of a grid, and zero outside it.
 
-    `values` has the grid's shape, and is scaled to integrate to 1.
+    Parameters
+    ----------
+    grid : Grid
+        The cells.
+    values : array_like, of the grid's shape
+        The density on each cell. It is scaled to integrate to 1.
     """
 
     def __init__(self, grid: Grid, values: ArrayLike) -> None:

@@ -12,7 +12,19 @@ from .base import Density
 
 
 class MixtureDensity(Density):
-    """A sum of K Gaussians with `weights` `(K,)`, `means` `(K, ndim)` and `covs` `(K, ndim, ndim)`."""
+    """A weighted sum of K Gaussians.
+
+    In 1-D, the ndim axes may be left out.
+
+    Parameters
+    ----------
+    weights : array_like, shape (K,)
+        The terms' probabilities, which sum to 1.
+    means : array_like, shape (K, ndim)
+        Their means.
+    covs : array_like, shape (K, ndim, ndim)
+        Their covariances, which must be positive definite.
+    """
 
     def __init__(self, weights: ArrayLike, means: ArrayLike, covs: ArrayLike) -> None:
         self._weights, self._means, self._covs = mixture_arrays(weights, means, covs)
@@ -25,17 +37,17 @@ class MixtureDensity(Density):
 
     @property
     def weights(self) -> Floats:
-        """The components' probabilities."""
+        """The terms' probabilities, (K,)."""
         return self._weights
 
     @property
     def means(self) -> Floats:
-        """The components' means."""
+        """The terms' means, (K, ndim)."""
         return self._means
 
     @property
     def covs(self) -> Floats:
-        """The components' covariances."""
+        """The terms' covariances, (K, ndim, ndim)."""
         return self._covs
 
     @property

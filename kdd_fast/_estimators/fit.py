@@ -21,7 +21,19 @@ Support = Sequence[float | None] | Sequence[Sequence[float | None]] | Floats | N
 
 @dataclass(frozen=True, eq=False)
 class Tuning:
-    """A tuning curve: the `criterion`'s `scores`, lower being better, over `values` of one `parameter`."""
+    """The curve by which an estimator chose one of its settings.
+
+    Attributes
+    ----------
+    criterion : str
+        What was scored.
+    parameter : str
+        The setting that was varied.
+    values, scores : ndarray, shape (m,)
+        The settings that were tried, and their scores. Lower is better.
+    chosen : float
+        The setting that was taken.
+    """
 
     criterion: str
     parameter: str

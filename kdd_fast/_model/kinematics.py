@@ -30,9 +30,24 @@ def _integrator(states: int, gain_power: int, axes: int, dt: ArrayLike) -> Linea
 
 
 def random_walk(axes: int = 1, dt: ArrayLike = 1.0) -> LinearModel:
-    """Return `x[k+1] = x[k] + sqrt(dt) w[k]` on each axis: w is the step over one unit of time.
+    """Return the model `x[k+1] = x[k] + sqrt(dt) w[k]` on each axis, with x measured.
 
-    `dt` is a number, or `(T,)` or `(T - 1,)` for the times from each step to the next.
+    Parameters
+    ----------
+    axes : int, default 1
+        The number of axes.
+    dt : float or array_like, shape (T,) or (T - 1,), default 1.0
+        The time from each step to the next. So w is the change over one unit of time.
+
+    Returns
+    -------
+    LinearModel
+
+    Examples
+    --------
+    >>> import kdd_fast as kdd
+    >>> kdd.random_walk(axes=3)
+    <LinearModel n_x=3, n_z=3, n_u=0, n_w=3, time-invariant>
     """
     walk = _integrator(1, 1, axes, dt)
     assert walk.noise_gain is not None
@@ -42,7 +57,25 @@ def random_walk(axes: int = 1, dt: ArrayLike = 1.0) -> LinearModel:
 def constant_velocity(axes: int = 1, dt: ArrayLike = 1.0) -> LinearModel:
     """Return the model with states (x, vx, y, vy, ...), where w is the acceleration during a step.
 
-    The noise gain is `[dt^2 / 2, dt]` on each axis. `dt` is as for `random_walk`.
+    Only positions are measured. The noise gain is `[dt^2 / 2, dt]` on each axis.
+
+    Parameters
+    ----------
+    axes : int, default 1
+        The number of axes.
+    dt : float or array_like, shape (T,) or (T - 1,), default 1.0
+        The time from each step to the next.
+
+    Returns
+    -------
+    LinearModel
+
+    Examples
+    --------
+    >>> import kdd_fast as kdd
+    >>> kdd.constant_velocity(dt=0.5).F[0]
+    array([[1. , 0.5],
+           [0. , 1. ]])
     """
     return _integrator(2, 2, axes, dt)
 
@@ -50,6 +83,23 @@ def constant_velocity(axes: int = 1, dt: ArrayLike = 1.0) -> LinearModel:
 def constant_acceleration(axes: int = 1, dt: ArrayLike = 1.0) -> LinearModel:
     """Return the model with states (x, vx, ax, y, ...), where w is the change of acceleration in a step.
 
-    The noise gain is `[dt^2 / 2, dt, 1]` on each axis. `dt` is as for `random_walk`.
+    Only positions are measured. The noise gain is `[dt^2 / 2, dt, 1]` on each axis.
+
+    Parameters
+    ----------
+    axes : int, default 1
+        The number of axes.
+    dt : float or array_like, shape (T,) or (T - 1,), default 1.0
+        The time from each step to the next.
+
+    Returns
+    -------
+    LinearModel
+
+    Examples
+    --------
+    >>> import kdd_fast as kdd
+    >>> kdd.constant_acceleration(axes=2)
+    <LinearModel n_x=6, n_z=2, n_u=0, n_w=2, time-invariant>
     """
     return _integrator(3, 2, axes, dt)

@@ -12,11 +12,28 @@ from .._messages import Call, InputError
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class LinearModel:
-    """`x[k+1] = F x[k] + G u[k] + noise_gain w[k]` and `z[k] = H x[k] + v[k]`.
+    """The model `x[k+1] = F x[k] + G u[k] + noise_gain w[k]`, `z[k] = H x[k] + v[k]`.
 
-    Each matrix is constant, `(a, b)`, or per step, `(T, a, b)`; a 1 x 1 matrix may be a number or `(T,)`.
-    `F`, `G` and `noise_gain` lead from step k to k+1, so they may have T or T - 1 rows. Per-step arrays
-    are not copied. The attributes hold every matrix as `(T or 1, a, b)`.
+    Each matrix is constant, (a, b), or per step, (T, a, b); a 1 x 1 matrix may be a number or (T,). `F`, `G` and
+    `noise_gain` lead from step k to k + 1, so they may have T or T - 1 rows. Constant matrices are copied. Per-step
+    ones are not, as they may be as large as the log.
+
+    Parameters
+    ----------
+    F : array_like, shape (n_x, n_x)
+        The transition matrix.
+    H : array_like, shape (n_z, n_x)
+        The measurement matrix.
+    G : array_like, shape (n_x, n_u), optional
+        The input matrix, if there is an input.
+    noise_gain : array_like, shape (n_x, n_w), optional
+        How the process noise enters; by default the identity. Residues need it to have full column rank, and `learn`
+        and `filter_states` do not.
+
+    Attributes
+    ----------
+    F, H, G, noise_gain : ndarray, shape (T or 1, a, b), or None
+        The matrices, always with an axis for the steps.
     """
 
     F: NDArray[Any]
@@ -43,9 +60,18 @@ class LinearModel:
 
     @classmethod
     def from_state_space(cls, system: Any, noise_gain: ArrayLike | None = None) -> "LinearModel":
-        """Return the model of a discrete SciPy or python-control `StateSpace`: F = A, G = B and H = C.
+        """Return the model of a discrete SciPy or python-control system: F = A, G = B and H = C.
 
-        D must be zero. A B of zeros means that there is no input.
+        Parameters
+        ----------
+        system : scipy.signal.StateSpace or control.StateSpace
+            D must be zero. A B of zeros means that there is no input.
+        noise_gain : array_like, shape (n_x, n_w), optional
+            How the process noise enters; by default the identity.
+
+        Returns
+        -------
+        LinearModel
         """
         from .state_space import matrices_of
 

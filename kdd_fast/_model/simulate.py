@@ -17,7 +17,19 @@ from .noise.resolve import Noise, resolve
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """Measurements `z`, states `x` and sensor noise `v`, `(T, n)`, and process noise `w`, `(T - 1, n_w)`."""
+    """A simulated log with its truth, from `simulate`.
+
+    Attributes
+    ----------
+    z : ndarray, shape (T, n_z)
+        The measurements.
+    x : ndarray, shape (T, n_x)
+        The states.
+    w : ndarray, shape (T - 1, n_w)
+        The process noise. Row k leads from step k to k + 1.
+    v : ndarray, shape (T, n_z)
+        The sensor noise.
+    """
 
     z: Floats
     x: Floats
@@ -35,9 +47,35 @@ def simulate(
     x0: ArrayLike = 0.0,
     rng: np.random.Generator | int | None = None,
 ) -> Simulation:
-    """Run the model for `steps` steps from the state `x0`.
+    """Run a model, with random noises.
 
-    `process_noise` is stated like measurement noise. `rng` is a generator or a seed.
+    Parameters
+    ----------
+    model : LinearModel
+        The matrices.
+    process_noise, noise : Gaussian, GaussianMixture, Empirical, Density, SciPy distribution or list
+        The laws of w and of v, each stated like the `noise` of `identify`.
+    steps : int
+        T, the number of rows.
+    u : array_like, shape (T, n_u) or (T,), optional
+        The inputs, with or without the last row; or one constant row.
+    x0 : float or array_like, shape (n_x,), default 0.0
+        The first state.
+    rng : numpy.random.Generator or int, optional
+        A generator or a seed.
+
+    Returns
+    -------
+    Simulation
+        The measurements `z`, with the states and noises behind them.
+
+    Examples
+    --------
+    >>> import kdd_fast as kdd
+    >>> from scipy import stats
+    >>> log = kdd.simulate(kdd.constant_velocity(), stats.laplace(), kdd.Gaussian(0.1), 100, rng=0)
+    >>> log.z.shape, log.x.shape, log.w.shape
+    ((100, 1), (100, 2), (99, 1))
     """
     steps, generator = whole_number("steps", steps, 2), np.random.default_rng(rng)
     start = finite("x0", x0)

@@ -24,7 +24,17 @@ _CROWDED = 0.25  # of the residues in one cell of an axis
 
 @dataclass(frozen=True)
 class Diagnostic:
-    """One check: whether it `passed`, its figure `value`, and a `message` that explains both."""
+    """One check of an assumption.
+
+    Attributes
+    ----------
+    passed : bool
+        Whether the log is consistent with it.
+    value : float
+        The figure that the check rests on. docs/trust.md defines it for each.
+    message : str
+        Both in words, with a remedy if the check failed.
+    """
 
     passed: bool
     value: float

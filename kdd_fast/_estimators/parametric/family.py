@@ -29,10 +29,20 @@ _LEVELS = np.linspace(0.04, 0.96, 24)
 
 @dataclass(frozen=True, eq=False)
 class FamilyFit:
-    """A fitted family: the frozen SciPy `distribution`, its `name` and its `parameters`.
+    """A named family of distributions, fitted to w.
 
-    `p_value` is that of a chi-squared test of the residues against it, and `fits` says that it is not
-    below 0.001. `bic` ranks families; lower is better.
+    Attributes
+    ----------
+    distribution : frozen SciPy distribution
+        The fitted member.
+    name : str
+        SciPy's name for the family.
+    parameters : dict of str to float
+        Its shapes, `loc` and `scale`.
+    p_value : float
+        That of a chi-squared test of the residues against it.
+    bic : float
+        The Bayesian information criterion, which ranks families. Lower is better.
     """
 
     distribution: Any
@@ -43,6 +53,7 @@ class FamilyFit:
 
     @property
     def fits(self) -> bool:
+        """Whether `p_value` is at least 0.001."""
         return self.p_value >= FITS_FROM
 
     def __str__(self) -> str:
@@ -52,7 +63,13 @@ class FamilyFit:
 
 @dataclass(frozen=True, eq=False)
 class FamilyRanking:
-    """`candidates` are the fitted families: those that fit first, and then by BIC."""
+    """Several families, fitted to the same w.
+
+    Attributes
+    ----------
+    candidates : list of FamilyFit
+        Those that fit come first, and then the order is by BIC.
+    """
 
     candidates: list[FamilyFit]
 

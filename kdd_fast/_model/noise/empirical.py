@@ -25,7 +25,13 @@ _SIGNATURE_FREQUENCIES = 8
 
 @dataclass(frozen=True, init=False, eq=False)
 class Empirical:
-    """Measurement noise given by calibration errors: `(m,)` for one sensor, or `(m, n_z)` taken together."""
+    """Noise that is known from calibration.
+
+    Parameters
+    ----------
+    samples : array_like, shape (m,) or (m, n_z)
+        At least 20 errors of the sensor. Several sensors are taken together, so their dependence is kept.
+    """
 
     samples: Floats
 

@@ -18,10 +18,14 @@ from .law import Law, Steps, congruent, same, sum_on_grid
 
 @dataclass(frozen=True, init=False, eq=False)
 class Gaussian:
-    """Gaussian measurement noise.
+    """Gaussian noise.
 
-    `cov` is `(n_z, n_z)`, or `(T, n_z, n_z)` per step; for one sensor, a variance or `(T,)` variances.
-    `mean` is a number or `(n_z,)`.
+    Parameters
+    ----------
+    cov : float or array_like, shape (n_z, n_z), or (T, n_z, n_z) per step
+        The covariance, and never a standard deviation. For one sensor, a number or (T,).
+    mean : float or array_like, shape (n_z,), default 0.0
+        The mean.
     """
 
     cov: NDArray[Any]
@@ -40,10 +44,18 @@ class Gaussian:
 
 @dataclass(frozen=True, init=False, eq=False)
 class GaussianMixture:
-    """Measurement noise that is drawn from one of K Gaussians, anew at each step.
+    """Noise that is drawn from one of K Gaussians, anew at each step.
 
-    `weights` is `(K,)` and sums to 1. `means` is `(K, n_z)`. `covs` is `(K, n_z, n_z)`, or
-    `(T, K, n_z, n_z)` per step. For one sensor, leave out the n_z axes.
+    For one sensor, the n_z axes may be left out.
+
+    Parameters
+    ----------
+    weights : array_like, shape (K,)
+        The terms' probabilities, which sum to 1.
+    means : array_like, shape (K, n_z)
+        Their means.
+    covs : array_like, shape (K, n_z, n_z), or (T, K, n_z, n_z) per step
+        Their covariances.
     """
 
     weights: Floats
