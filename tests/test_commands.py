@@ -47,6 +47,17 @@ def test_the_summary_and_the_exit_codes(tmp_path):
     assert "absent.csv: No such file" in run("identify", tmp_path / "absent.csv", *arguments[2:], code=1).stderr
 
 
+def test_the_summary_and_the_json_give_the_bounds_or_say_why_not(tmp_path):
+    arguments = "identify", *files(tmp_path, TIMED, t=T, x=X)
+    found, bounds = record(*arguments, "--out", tmp_path / "saved")["bounds"], kdd.load(tmp_path / "saved").bounds()
+    assert found["quantiles"]["0.5"] == [[bounds.ppf(0.5).lower, bounds.ppf(0.5).upper]]
+    assert found["quantiles"]["0.999"][0][1] is None
+    assert found["overbound"][0]["right_sigma"] == bounds.overbound().right_sigma
+    assert f"{bounds.overbound().left_mean:.4g}" in run(*arguments).stdout.partition("Paired overbound")[2]
+    assert "'sensor'" in record(*arguments, "--set", "noise.cov=9")["bounds"]["refused"]
+    assert "There are no bounds" in run(*arguments, "--set", "noise.cov=9").stdout
+
+
 def test_json_has_null_for_what_is_not_finite(tmp_path):
     found = identify(tmp_path, WALK + '[noise]\ndistribution = "cauchy"\nscale = 0.02', x=X)
     assert (found["mean"], found["cov"]) == ([None], [[None]])

@@ -76,7 +76,7 @@ def test_a_report_gives_the_overbound_or_says_why_not(hostile_page, tmp_path):
     sigma = result("planar").bounds().marginal(1).overbound().left_sigma
     assert f"<td>{sigma:.4g}</td>" in hostile_page.read_text(encoding="utf-8")
     result("warned").report(tmp_path / "page.html")
-    assert "Bounds need a model and a sensor noise that are right" in (tmp_path / "page.html").read_text("utf-8")
+    assert "they need a model and a sensor noise that are right" in (tmp_path / "page.html").read_text("utf-8")
 
 
 def test_a_plot_shows_that_there_are_warnings():

@@ -56,9 +56,11 @@ class Outputs:
     def written(self, outcome: "Outcome", work: "Work") -> dict[str, Any]:
         """Write the files, and return the estimate's record."""
         from .outcome import collected_warnings
-        from .records import estimate_record, family_records
+        from .records import estimate_record, family_records, worded_bounds
 
         estimate, record = outcome.result, estimate_record(outcome)
+        work.show("Bounding the tails", None)
+        record["bounds"] = worded_bounds(outcome, work)
         with collected_warnings() as caught:
             if self.out:
                 estimate.save(self.out)

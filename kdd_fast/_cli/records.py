@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from .._messages import InputError
+from .._output.bounds_record import LEVELS, bounds_record
 from .outcome import Outcome, Work, file_record, track_by_track
 
 Record = dict[str, Any]
-LEVELS = (0.001, 0.025, 0.5, 0.975, 0.999)
 
 
 def plain(value: Any) -> Any:
@@ -56,6 +56,12 @@ def estimate_record(outcome: Outcome) -> Record:
             "warnings": estimate.warnings,
         }
     )
+
+
+def worded_bounds(outcome: Outcome, work: Work) -> Record:
+    """Return the record of the bounds. It is apart from the estimate's, as it would slow a batch down."""
+    record = bounds_record(outcome.result._shown_bounds())
+    return plain(record | {"refused": record["refused"] and work.worded(record["refused"])})
 
 
 def tracks_record(work: Work, job: Callable[[Work], Outcome]) -> Record:

@@ -89,6 +89,21 @@ def _families(fits: list[Record]) -> list[str]:
     return _table(["Family", "parameters", "p", "fits"], [fit["name"] for fit in shown], rows)
 
 
+def _bounds(bounds: Record, names: Sequence[str]) -> list[str]:
+    if bounds["refused"]:
+        return ["", _wrapped(bounds["refused"])]
+    outer = [min(bounds["quantiles"], key=float), max(bounds["quantiles"], key=float)]
+    header = [f"{100 * bounds['confidence']:g}% bounds", *(f"{100 * float(level):g}% quantile" for level in outer)]
+    limits = [[_range(*bounds["quantiles"][level][axis]) for level in outer] for axis in range(len(names))]
+    overbounds = [[*map(_number, found.values())] if found else ["none"] * 5 for found in bounds["overbound"]]
+    sides = ["left mean", "sigma", "right mean", "sigma", "down to"]
+    return _table(header, names, limits) + _table(["Paired overbound", *sides], names, overbounds)
+
+
+def _range(low: float | None, high: float | None) -> str:
+    return f"{'-inf' if low is None else _number(low)} to {'inf' if high is None else _number(high)}"
+
+
 def estimate_summary(record: Record) -> str:
     names, density = record["names"], record["density"]
     rows = [
@@ -101,6 +116,8 @@ def estimate_summary(record: Record) -> str:
     lines += _matrix("Q, unbiased", names, record["cov"])
     if record["noise_cov"] is not None:
         lines += _matrix("R, estimated", record["sensors"], record["noise_cov"])
+    if "bounds" in record:
+        lines += _bounds(record["bounds"], names)
     if "families" in record:
         lines += _families(record["families"])
     return "\n".join(lines + _warnings(record))

@@ -19,7 +19,7 @@ def require_assumptions(diagnostics: dict[str, Diagnostic], despite: Collection[
     if failed := [name for name in failed_assumptions(diagnostics) if name not in despite]:
         checks = f"the check {failed[0]!r}" if len(failed) == 1 else f"the checks {', '.join(map(repr, failed))}"
         raise InputError(
-            f"Bounds need a model and a sensor noise that are right, and {checks} failed.",
+            f"There are no bounds: they need a model and a sensor noise that are right, and {checks} failed.",
             remedy="Follow the warnings first.",
         )
 
@@ -31,8 +31,8 @@ def can_bound(loadings: Loadings) -> bool:
 
 def no_summary() -> InputError:
     return InputError(
-        "Bounds need the residues' counts, and this result holds none: it was fitted by the filter, or saved in format "
-        "version 1.",
+        "There are no bounds: they need the residues' counts, and this result holds none. It was fitted by the filter, "
+        "or saved in format version 1.",
         remedy=("Run ", Call("kdd.identify"), " on the log, with its model and sensor noise."),
     )
 
