@@ -107,8 +107,8 @@ def identify(
     >>> est = kdd.identify(model, z, noise)
     >>> est.warnings
     []
-    >>> est.density.ppf([0.5, 0.99]).round(1)  # the truth is 2.35 and 6.07
-    array([2.4, 6.1])
+    >>> est.density.ppf([0.25, 0.99]).round(1)  # the truth is 1.52 and 6.07
+    array([1.5, 6.1])
     """
     d = require_model(model).n_w if components is None else np.size(components)
     plan = Plan(method, Options.checked(d, bandwidth, eps, kernel, criterion, support), grid, window, max_memory)
