@@ -19,6 +19,7 @@ from scipy import stats
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 
+from measuring import trust
 from measuring.table import Row, Rows, count, report
 
 import kdd_fast as kdd
@@ -136,7 +137,7 @@ def warnings(options: Namespace) -> Rows:
         warned, by_check = 0, defaultdict(list)
         for run in range(len(runs)):
             name, log = correct_log(steps, run)
-            checks = alarms(identify(log, "auto"))
+            checks = [name for name in alarms(identify(log, "auto")) if name != "shape"]  # it is no false alarm
             warned += bool(checks)
             for check in checks:
                 by_check[check].append(name)
@@ -247,7 +248,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=count, help="logs behind each figure (default: set by each section)")
     parser.add_argument("--data", type=data_folder, metavar="FOLDER", help=f"the folder that holds {FLIGHT}")
-    report(parser, [examples, shapes, tails, warnings, coverage, velocity, flight])
+    of_trust = [warnings, coverage, trust.bounds, trust.tightness, trust.tail_intervals, trust.shape]
+    report(parser, [examples, shapes, tails, *of_trust, velocity, flight])
 
 
 if __name__ == "__main__":
