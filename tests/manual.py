@@ -17,6 +17,7 @@ from kdd_fast._cli import main
 
 _BLOCK = re.compile(r"^ *```(\w*) *\n(.*?)^ *``` *$", re.MULTILINE | re.DOTALL)
 _NUMBER = r"-?\d+\.\d+(?:e[-+]?\d+)?"
+_PRINTED_NUMBER = r"-?\d+\.\d*(?:e[-+]?\d+)?"  # NumPy drops trailing zeros
 _FILE_NAME = re.compile(r"# (\S+\.toml)\n")
 
 
@@ -44,7 +45,7 @@ def agree(shown, printed):
     pattern, numbers = "", []
     for piece in re.split(rf"(\.\.\.|{_NUMBER}|\s+)", shown.strip()):
         if re.fullmatch(_NUMBER, piece):
-            pattern += rf"\s*({_NUMBER})\s*"
+            pattern += rf"\s*({_PRINTED_NUMBER})\s*"
             numbers.append(piece)
         elif piece == "...":
             pattern += ".*?"
