@@ -57,10 +57,11 @@ SPIKY = stats.Mixture([stats.Normal(sigma=1e-3), stats.Normal(sigma=10.0)], weig
         (WrongPdf()(), 1 / (1 + T**2), 2.0),
         (stats.arcsine(-1, 2), special.j0(T), 0.5),
         (stats.rv_histogram(([1, 1], [-1, 0, 1])), np.sinc(T / np.pi), 1 / 3),
+        (stats.truncate(stats.Uniform(a=-3, b=3), -1, 1), np.sinc(T / np.pi), 1 / 3),
         (SPIKY, 0.9 * np.exp(-0.5e-6 * T**2) + 0.1 * np.exp(-50 * T**2), 10 + 0.9e-6),
         (stats.skewcauchy(0), np.exp(-T), None),
     ],
-    ids=["no cdf", "wrong pdf", "poles", "jumps", "spiky", "no variance"],
+    ids=["no cdf", "wrong pdf", "poles", "jumps", "transformed", "spiky", "no variance"],
 )
 def test_tabulated_laws(noise, cf, variance):
     marginal = ScipyMarginal(noise)

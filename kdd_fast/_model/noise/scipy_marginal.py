@@ -75,9 +75,10 @@ def is_continuous(distribution: Any) -> bool:
         return False
     if hasattr(distribution, "ppf"):
         return not hasattr(distribution, "pmf")
-    if not hasattr(distribution, "icdf"):
-        return False
-    return not (hasattr(distribution, "pmf") and np.any(distribution.pmf(distribution.icdf(0.5)) > 0))
+    # All of the newer kind have a pmf, which some cannot evaluate, and SciPy does not export their base classes.
+    return hasattr(distribution, "icdf") and all(
+        base.__name__ != "DiscreteDistribution" for base in type(distribution).__mro__
+    )
 
 
 class ScipyMarginal(CdfMarginal):
