@@ -79,8 +79,9 @@ def matrices(name: str, value: Any) -> NDArray[Any]:
     array = numeric(name, value)
     if array.ndim > 3 or array.size == 0:
         raise InputError(f"{name} must have shape (a, b), or (T, a, b) per step, not {array.shape}.")
-    shape = array.shape if array.ndim == 3 else (1, *array.shape) if array.ndim == 2 else (array.size, 1, 1)
-    return (finite(name, array) if shape[0] == 1 else array).reshape(shape)
+    shape = (array.size, 1, 1) if array.ndim < 2 else (1, *array.shape)[-3:]
+    is_constant = shape[0] == 1
+    return (finite(name, array) if is_constant else array).reshape(shape)
 
 
 def require_covariances(name: str, covs: NDArray[Any]) -> None:

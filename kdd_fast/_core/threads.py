@@ -65,7 +65,9 @@ def available() -> int:
     if os.getpid() != _owner:  # GNU OpenMP kills a forked child at its first parallel kernel
         return 1
     most = int(numba.config.NUMBA_NUM_THREADS if _layer() is None else numba.get_num_threads())
-    return min(_limit.get() or (1 if _in_dask_task() else most), most)  # Dask fills the cores itself
+    if asked := _limit.get():
+        return min(asked, most)
+    return 1 if _in_dask_task() else most  # Dask fills the cores itself
 
 
 def launch(serial: Callable[..., Any], parallel: Callable[..., Any], workers: int, *args: Any) -> None:

@@ -209,7 +209,8 @@ class Density(ABC):
     def _points(self, name: str, points: ArrayLike) -> tuple[Floats, tuple[int, ...]]:
         array = numeric(name, points).astype(float, copy=False)
         if self.ndim == 1:
-            return array.reshape(-1, 1), array.shape[:-1] if array.ndim == 2 and array.shape[1] == 1 else array.shape
+            is_column = array.ndim == 2 and array.shape[1] == 1
+            return array.reshape(-1, 1), array.shape[:-1] if is_column else array.shape
         if array.shape[-1:] != (self.ndim,):
             raise InputError(f"{name} must have shape (m, {self.ndim}), one point a row, not {array.shape}.")
         return array.reshape(-1, self.ndim), array.shape[:-1]

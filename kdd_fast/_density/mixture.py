@@ -10,6 +10,8 @@ from .._messages import InputError
 from .._types import Complexes, Floats
 from .base import Density
 
+_FARTHEST = 1200.0  # in squared deviations: beyond, exp gives denormal numbers, which are slow
+
 
 class MixtureDensity(Density):
     """A weighted sum of K Gaussians.
@@ -55,7 +57,7 @@ class MixtureDensity(Density):
         return int(self._means.shape[1])
 
     def __repr__(self) -> str:
-        return f"<MixtureDensity of {len(self._weights)} component(s), mean {self.mean()}>"
+        return f"<MixtureDensity of {len(self._weights)} term(s), mean {self.mean()}>"
 
     def mean(self) -> Floats:
         return self._weights @ self._means
@@ -64,7 +66,7 @@ class MixtureDensity(Density):
         return mixture_moments(self._weights, self._means, self._covs)[1]
 
     def _log_terms(self, points: Floats) -> Floats:
-        """Return the log of each component's weighted density, `(K, m)`."""
+        """Return the log of each term's weighted density, `(K, m)`."""
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             white = np.einsum("kab,kmb->kam", np.linalg.inv(self._lower), points - self._means[:, None])
             scales = np.log(self._weights) - np.log(np.diagonal(self._lower, axis1=1, axis2=2)).sum(axis=1)
@@ -84,22 +86,23 @@ class MixtureDensity(Density):
         for weight, mean, cov in zip(self._weights, self._means, self._covs, strict=True):
             x = np.ix_(*(axis - centre for axis, centre in zip(axes, mean, strict=True)))
             precision = np.linalg.inv(cov)
-            form = sum((2 - (i == j)) * precision[i, j] * x[i] * x[j] for i in range(len(x)) for j in range(i + 1))
-            total += weight / np.sqrt(np.linalg.det(2 * np.pi * cov)) * np.exp(-0.5 * np.minimum(form, 1200.0))
+            doubled = precision * (2 - np.eye(len(x)))  # each pair of axes is summed once
+            form = sum(doubled[i, j] * x[i] * x[j] for i in range(len(x)) for j in range(i + 1))
+            total += weight / np.sqrt(np.linalg.det(2 * np.pi * cov)) * np.exp(-0.5 * np.minimum(form, _FARTHEST))
         return total
 
     def _rvs(self, size: int, rng: np.random.Generator) -> Floats:
-        component = rng.choice(len(self._weights), size, p=self._weights / self._weights.sum())
+        term = rng.choice(len(self._weights), size, p=self._weights / self._weights.sum())
         points = rng.standard_normal((size, self.ndim))
         for k, (mean, lower) in enumerate(zip(self._means, self._lower, strict=True)):
-            points[component == k] = mean + points[component == k] @ lower.T
+            points[term == k] = mean + points[term == k] @ lower.T
         return points
 
     def _marginal(self, axes: list[int]) -> "MixtureDensity":
         return MixtureDensity(self._weights, self._means[:, axes], self._covs[:, axes][:, :, axes])
 
     def _mapped(self, matrix: Floats, offset: Floats) -> "MixtureDensity":
-        """Return the density of `matrix @ w + offset`, with the heaviest component first."""
+        """Return the density of `matrix @ w + offset`, with the heaviest term first."""
         order = np.argsort(-self._weights, kind="stable")
         covs = matrix @ self._covs[order] @ matrix.T
         return MixtureDensity(
@@ -125,7 +128,7 @@ class MixtureDensity(Density):
 
         each = self._means[:, 0] + ndtri(q)[:, None] * self._lower[:, 0, 0]
         low, high = each.min(axis=1), each.max(axis=1)
-        for _ in range(64):  # bisection between the components' own quantiles
+        for _ in range(64):  # bisection between the terms' own quantiles
             middle = 0.5 * (low + high)
             short = self._cdf(middle) < q
             low, high = np.where(short, middle, low), np.where(short, high, middle)

@@ -51,7 +51,8 @@ def random_walk(axes: int = 1, dt: ArrayLike = 1.0) -> LinearModel:
     """
     walk = _integrator(1, 1, axes, dt)
     assert walk.noise_gain is not None
-    return LinearModel(walk.F[0], walk.H, None, np.sqrt(walk.noise_gain) if np.any(np.not_equal(dt, 1)) else None)
+    unit_steps = np.all(np.equal(dt, 1))
+    return LinearModel(walk.F[0], walk.H, noise_gain=None if unit_steps else np.sqrt(walk.noise_gain))
 
 
 def constant_velocity(axes: int = 1, dt: ArrayLike = 1.0) -> LinearModel:

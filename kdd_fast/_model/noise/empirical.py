@@ -20,6 +20,7 @@ from .law import Law, Steps, cf_signature, same
 
 MIN_SAMPLES = 20
 _DRAWS = 2**20
+_SAMPLING_FLOOR = 6.0  # |CF|^2 of m samples is noise below this / m
 _SIGNATURE_FREQUENCIES = 8
 
 
@@ -88,7 +89,7 @@ class JointSampleLaw(Law):
                 points.append((self.centred[picks] @ taps.swapaxes(1, 2)).sum(axis=0))
             factors = [(_transform(np.concatenate(points), shape), min(_DRAWS, len(self.centred) ** len(taps)))]
         # Values within the samples' own noise are zeroed: dividing by them would invent detail.
-        return np.prod([np.where(np.abs(f) ** 2 > 6 / count, f, 0) for f, count in factors], axis=0)
+        return np.prod([np.where(np.abs(f) ** 2 > _SAMPLING_FLOOR / count, f, 0) for f, count in factors], axis=0)
 
     def projected_moments(self, directions: Floats, covs: Floats, order: int) -> Floats:
         n = self.mean.size
