@@ -3,6 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
+from functools import partial
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
@@ -114,7 +115,7 @@ class Estimate(Result):
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
         count = whole_number("replicates", replicates, 10)
-        return self._data("intervals").intervals(self.density, level, count, np.random.default_rng(rng))
+        return self._data("intervals").intervals(self.density, count, level, rng)
 
     def bounds(self, confidence: float = 0.95, *, despite: Collection[str] = ()) -> Bounds:
         """Return limits on the distribution of each axis of w that hold whatever its shape.
@@ -295,7 +296,7 @@ class Estimate(Result):
         """
         from .._output.report import report
 
-        bootstrap = None if self._fitted is None else self.intervals
+        bootstrap = None if self._fitted is None else partial(self._fitted.intervals, self.density)
         report(self, self._digest().residue_fits, self._shown_bounds(), bootstrap, path, names, title)
 
     def to_filterpy(self, model: LinearModel, noise: Noise, *, x0: ArrayLike, P0: ArrayLike) -> Any:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import NullLocator
 
 from .._density.base import Density
 from .._result.result import Result
@@ -55,6 +56,13 @@ def _label(ax: Axes, x: str, y: str) -> None:
         ax.ticklabel_format(axis="x", scilimits=(-4, 5))
 
 
+def _log_scale(ax: Axes) -> None:
+    """Give the y axis a log scale with plain labels. Minor ticks and typeset powers would double the drawing's time."""
+    ax.set_yscale("log")
+    ax.yaxis.set_major_formatter(lambda value, _: f"1e{round(np.log10(value))}")
+    ax.yaxis.set_minor_locator(NullLocator())
+
+
 def _curves(ax: Axes, marginal: NamedAxis, low: float, high: float) -> Floats:
     quantiles = marginal.density.ppf(np.linspace(0.005, 0.995, 100))  # so that no narrow peak falls between points
     x = np.union1d(np.linspace(low, high, _POINTS), np.clip(quantiles, low, high))
@@ -81,7 +89,7 @@ def tails(ax: Axes, marginal: NamedAxis, n_residues: int) -> None:
     rare = min(max(1 / n_residues, 1e-6), 1e-3)
     low, high = marginal.density.ppf([rare, 1 - rare])
     values = _curves(ax, marginal, low - 0.05 * (high - low), high + 0.05 * (high - low))
-    ax.set_yscale("log")
+    _log_scale(ax)
     ax.set_ylim(max(values.min() / 3, values.max() * 10.0**-_DECADES), 3 * values.max())
     _label(ax, marginal.name, "density, log scale")
 
@@ -110,7 +118,8 @@ def tail_bounds(ax: Axes, marginal: NamedAxis, bounds: Bounds) -> None:
         sides = overbound.left_mean - overbound.left_sigma * z, overbound.right_mean + overbound.right_sigma * z
         for side, name in zip(sides, ("Gaussian overbound", None), strict=True):
             ax.plot(side, ndtr(-z), color=GREEN, linestyle="-.", linewidth=1.3, label=name)
-    ax.set(yscale="log", xlim=(low, high), ylim=(bottom, 1.2))
+    _log_scale(ax)
+    ax.set(xlim=(low, high), ylim=(bottom, 1.2))
     _label(ax, marginal.name, "tail probability")
 
 
@@ -143,7 +152,7 @@ def residue_fit(ax: Axes, name: str, fit: tuple[Floats, Floats, Floats], log: bo
     ax.stairs(observed, edges, fill=True, color=GREY, label="residues")
     ax.plot((edges[1:] + edges[:-1]) / 2, predicted, color=BLUE, linewidth=1.6, label="estimate with sensor noise")
     if log:
-        ax.set_yscale("log")
+        _log_scale(ax)
         ax.set_ylim(max(observed[observed > 0].min() / 3, observed.max() * 10.0**-_DECADES), 3 * observed.max())
     else:  # long tails are left to the log scale
         shown = np.flatnonzero(np.maximum(observed, predicted) > 0.002 * observed.max())

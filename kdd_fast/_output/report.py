@@ -17,7 +17,8 @@ from .bounds_record import Shown, bounds_record
 from .panels import NamedAxis
 from .text import Names, axis_names, visible
 
-_REPLICATES = 30
+# By the density's dimensions. A refit costs more in each, and fewer refits only make the band wider.
+_REPLICATES, _FEWEST_REPLICATES = {1: 30, 2: 12}, 5
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2128; background: #fff; max-width: 60rem; margin: 2rem auto;
@@ -232,7 +233,7 @@ def report(
     estimate: Result,
     fits: list[ResidueFit] | None,
     bounds: Shown,
-    bootstrap: Callable[..., Intervals] | None,
+    bootstrap: Callable[[int], Intervals] | None,
     path: FilePath,
     names: Names,
     title: str | None,
@@ -241,7 +242,8 @@ def report(
     if not isinstance(title := "Process noise" if title is None else title, str):
         raise InputError(f"title must be a string, not {title!r}.")
     with write_atomically(path) as file:  # first, so that a bad path fails before the bootstrap
-        intervals = None if bootstrap is None else bootstrap(replicates=_REPLICATES)
+        replicates = _REPLICATES.get(estimate.density.ndim, _FEWEST_REPLICATES)
+        intervals = None if bootstrap is None else bootstrap(replicates)
         marginals = NamedAxis.all_of(estimate.density, labels, intervals)
         lines = [
             '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',

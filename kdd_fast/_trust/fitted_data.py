@@ -59,9 +59,11 @@ class FittedData:
         edges = seen.grid.lower[0] + step * np.arange(first - merged, last + 2 * merged, merged)
         return edges, np.diff(seen.cdf(edges)) / np.diff(edges), np.diff(expected.cdf(edges)) / np.diff(edges)
 
-    def intervals(self, density: Density, level: float, replicates: int, rng: np.random.Generator) -> Intervals:
+    def intervals(
+        self, density: Density, replicates: int, level: float = 0.95, rng: np.random.Generator | int | None = 0
+    ) -> Intervals:
         folds = self.data.counts.shape[1] if isinstance(self.data, Binned) else FOLDS
-        draws = rng.integers(folds, size=(replicates, folds))
+        draws = np.random.default_rng(rng).integers(folds, size=(replicates, folds))
         return Intervals(
             level, density, [self.refit(self.data.resampled(draw)) for draw in draws], folds, self.mdm.count
         )

@@ -54,8 +54,9 @@ class Intervals:
     def _band(self, quantity: Callable[[Density], Any], least: float = -np.inf, most: float = np.inf) -> Band:
         from scipy.special import stdtrit
 
-        # A few folds give the standard error with few degrees of freedom, and too small by this factor.
-        width = stdtrit(self._folds - 1, 0.5 + self.level / 2) * (self._folds / (self._folds - 1)) ** 0.5
+        freedom = min(self._folds, len(self._replicates)) - 1
+        shortfall = (self._folds / (self._folds - 1)) ** 0.5  # of a standard error from resampled folds
+        width = stdtrit(freedom, 0.5 + self.level / 2) * shortfall
         centre = quantity(self._estimate)
         error = width * np.std([quantity(density) for density in self._replicates], axis=0, ddof=1)
         return Band(np.maximum(centre - error, least), np.minimum(centre + error, most))
