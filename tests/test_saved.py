@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 from results import HOSTILE, KINDS, result
+from scipy import stats
 from scipy.io import loadmat
 
 import kdd_fast as kdd
@@ -74,6 +75,17 @@ def test_version_1_still_loads(name, tmp_path):
     assert_array_equal(loaded.cov, expected["cov"])
     loaded.report(tmp_path / "page.html")
     assert "Observed and predicted residues" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    with pytest.raises(ValueError, match="format version 1"):
+        loaded.bounds()
+
+
+def test_version_2_still_loads():
+    loaded, truth = kdd.load(FIXTURES / "result_v2.kdd"), stats.laplace()
+    assert [loaded.method, loaded.n_residues] == ["mixture", 998]
+    assert loaded.warnings[0].place.steps == (500, 501)
+    band = loaded.bounds().cdf([-3.0, 0.0, 2.0])
+    assert (band.lower < truth.cdf([-3.0, 0.0, 2.0])).all()
+    assert_allclose(band.upper, [0.076, 0.769, 0.988], rtol=0.05)
 
 
 @pytest.mark.parametrize(

@@ -105,10 +105,9 @@ def _contents(record: Any, kind: type) -> dict[str, Any]:
     return {field.name: getattr(record, field.name) for field in fields(kind)}
 
 
-def _rebuilt(kind: type, content: dict[str, Any], version: int) -> Any:
+def _rebuilt(kind: type, content: dict[str, Any]) -> Any:
     """Return a `kind` from its saved fields. Those that an older version lacks take their defaults."""
-    names = [field.name for field in fields(kind) if version == VERSION or field.name in content]
-    return kind(**{name: content[name] for name in names})
+    return kind(**{field.name: content[field.name] for field in fields(kind) if field.name in content})
 
 
 def save(result: Result, digest: LogDigest, path: FilePath) -> None:
@@ -119,10 +118,10 @@ def save(result: Result, digest: LogDigest, path: FilePath) -> None:
 
 
 def read(path: FilePath) -> tuple[Result, LogDigest]:
-    version, header, arrays = read_archive(path, "result", VERSION)
+    _, header, arrays = read_archive(path, "result", VERSION)
     try:
         content = _decode(header, arrays)
-        result, digest = _rebuilt(Result, content, version), _rebuilt(LogDigest, content, version)
+        result, digest = _rebuilt(Result, content), _rebuilt(LogDigest, content)
         if result.cov.shape != (result.density.ndim,) * 2 or result.mean.shape != (result.density.ndim,):
             raise InputError("its moments do not match its density")
     except KeyError as error:
