@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import click
+import numba
 import numpy as np
 import pytest
 from command_line import NOISE, TIMED, WALK, error, files, identify, record, run, walk, write_log
@@ -138,6 +139,14 @@ def test_progress_is_drawn_on_a_terminal(monkeypatch):
             while b"Reading [##########----------]  50%" not in (drawn := shown.read(200)):
                 pass
     assert drawn.startswith(b"\r")
+
+
+def test_progress_tells_compiling_from_other_slow_work():
+    line = progress.Progress()
+    with line:
+        assert "compiling" not in line._line()
+        numba.njit(lambda: 1)()
+        assert "compiling" in line._line()
 
 
 def test_every_flag_and_key_is_in_the_manual():

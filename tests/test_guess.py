@@ -122,6 +122,17 @@ def test_unix_times(tmp_path, name, per_second):
     assert guess(write_log(tmp_path / "log.csv", t=(1_700_000_000 + T) * per_second, x=X))["time.unit"] == name
 
 
+def test_dates_as_numbers_and_elements_of_a_vector(tmp_path):
+    columns = {"date": field_logs.stamps(86400 * T, "%Y%m%d"), "q[0]": X, "position[0]": X, "position[1]": -X}
+    found = guess(write_log(tmp_path / "log.csv", **columns))
+    assert found == {"z": ["position[0]", "position[1]"], "time": "date"} | unit("yyyymmdd")
+
+
+def test_two_receivers_on_one_vehicle(tmp_path):
+    x = field_logs.track(T / 2, np.random.default_rng(0), speed=30)[0]
+    assert guess(write_log(tmp_path / "log.csv", t=T / 2, instance=T % 2, x=x + 3 * (T % 2)))["id"] == "instance"
+
+
 def test_a_clock_that_starts_again_is_not_sorted(tmp_path):
     assert guess(write_log(tmp_path / "log.csv", t=T % 200, x=X)) == {"z": ["x"], "time": "t"}
     assert guess(write_log(tmp_path / "log.csv", t=T % 200, x=X, car_id=T // 400))["time.sort"] is False

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._messages import InputError
 from .line_map import Split
-from .model_file import TimeOptions
+from .model_file import CLOCK_DIGITS, DATE_DIGITS, TimeOptions
+from .readers.dates import days_of
 from .table import Block, Floats, Ints
 
 SHORT, LONG = 0.5, 1.5  # times the usual step
@@ -30,9 +31,15 @@ def usual_step(steps: Floats) -> float:
     return float(f"{middle if abs(mean - middle) <= 3 * near.std() / len(near) ** 0.5 else mean:.12g}")
 
 
-def from_clock_digits(stamps: Floats) -> Floats:
-    """Return the seconds since midnight of numbers like 235959.5."""
-    return stamps - 40 * (stamps // 100) - 2400 * (stamps // 10000)
+def from_digits(stamps: Floats, form: str | None) -> Floats:
+    """Return the seconds of numbers like 235959.5, or the days of those like 20240131, with NaN for no such day."""
+    if form == CLOCK_DIGITS:
+        return stamps - 40 * (stamps // 100) - 2400 * (stamps // 10000)
+    if form == DATE_DIGITS:
+        whole = np.clip(np.nan_to_num(stamps), 0, 1e8)
+        days, valid = days_of(whole // 10000, whole // 100 % 100, whole % 100)
+        return np.where(valid, days, np.nan)
+    return stamps
 
 
 @dataclass

@@ -42,7 +42,7 @@ _KEYS = {
     ),
 }
 SECONDS = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}  # the units of time that are converted
-CLOCK_DIGITS = "hhmmss"
+CLOCK_DIGITS, DATE_DIGITS = "hhmmss", "yyyymmdd"
 _LARGEST = 2**24
 
 
@@ -55,7 +55,7 @@ class TimeOptions:
     scale: float = 1.0
     uneven: bool = False
     unit: str = ""  # of those lengths
-    clock_digits: bool = False  # the stamps are times of day, written as numbers like 235959.5
+    digits: str | None = None  # CLOCK_DIGITS for stamps like 235959.5, or DATE_DIGITS for 20240131
     sort: bool | None = None
     skip_empty: bool | None = None
 
@@ -152,8 +152,8 @@ def _time_options(section: Section) -> TimeOptions:
         max_step=section.positive("max_step"),
         scale=(section.positive("scale") or 1.0) * SECONDS.get(unit, 1.0),
         uneven=bool(section.flag("uneven")),
-        unit="s" if unit in (*SECONDS, CLOCK_DIGITS) else unit,
-        clock_digits=unit == CLOCK_DIGITS,
+        unit={**dict.fromkeys(SECONDS, "s"), CLOCK_DIGITS: "s", DATE_DIGITS: "d"}.get(unit, unit),
+        digits=unit if unit in (CLOCK_DIGITS, DATE_DIGITS) else None,
         sort=section.flag("sort"),
         skip_empty=section.flag("skip_empty"),
     )

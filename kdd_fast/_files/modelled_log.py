@@ -11,7 +11,7 @@ from .._messages import InputError
 from .._model.linear import LinearModel
 from .._model.noise.mixture import Gaussian
 from .._model.noise.resolve import Noise
-from .clock import LONG_IF_SCALED, Clock, from_clock_digits
+from .clock import LONG_IF_SCALED, Clock, from_digits
 from .columns import Columns
 from .dynamics import Dynamics
 from .entries import Matrix, stacked
@@ -180,8 +180,8 @@ class ModelledLog:
                 block = block[~(untimed & np.all([np.isnan(values) for values in block.values.values()], axis=0))]
             for column in self.columns.scales.keys() & self._columns:
                 block.values[column] = block.values[column] * self.columns.scales[column]
-            if block.time and self.spec.time.clock_digits:
-                block = replace(block, time=(from_clock_digits(np.sum(block.time, axis=0)),))
+            if block.time and self.spec.time.digits:
+                block = replace(block, time=(from_digits(np.sum(block.time, axis=0), self.spec.time.digits),))
             if len(block):
                 self.rows += len(block)
                 self.lines = self.lines[0] or int(block.lines[0]), int(block.lines[-1])

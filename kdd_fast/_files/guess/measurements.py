@@ -1,5 +1,6 @@
 """Which columns are measured, and in what units."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
@@ -116,9 +117,13 @@ def _vectors(sample: Sample, candidates: list[int]) -> list[list[int]]:
             if name.axis in vector:
                 axes[name.stem, name.is_terse, vector].setdefault(name.axis, column)
     found = [[each[axis] for axis in vector if axis in each] for (*_, vector), each in axes.items() if len(each) > 1]
-    for group in sample.groups.values():
-        varying = [int(column) for column in group.flat if column in candidates]
-        found += [varying] if group.ndim == 1 and 1 < len(varying) <= 3 else []
+    elements: dict[str, list[int]] = defaultdict(list)
+    for column in sample.numeric:
+        if element := re.fullmatch(r"(.+)[\[(]\d+[\])]", sample.name(column)):
+            elements[element[1]].append(column)
+    for array in elements.values():
+        varying = [column for column in array if column in candidates]
+        found += [varying] if len(varying) > 1 and len(array) <= 3 else []
 
     def rank(columns: list[int]) -> tuple[bool, bool, bool, int]:
         name = sample.words(columns[0])
@@ -147,6 +152,14 @@ def _single(draft: Draft, candidates: list[int]) -> int:
     return best[0]
 
 
+def _doubt_degrees(draft: Draft, vector: list[int]) -> None:
+    """Say so if an x and a y could be degrees, as maps export them: within range, and moving by very little."""
+    x, y = (present(draft.sample.values[column]) for column in vector[:2])
+    in_range = 5 < np.abs(y).min() <= np.abs(y).max() <= 90 and np.abs(x).max() <= 180
+    if in_range and not draft.sample.words(vector[0]).unit and np.median(np.abs(np.diff(y))) < 1e-3:
+        draft.doubts.append("If the positions are in degrees, name them with --longitude and --latitude.")
+
+
 def _guessed(draft: Draft, taken: list[int]) -> Measured:
     sample = draft.sample
     candidates = _candidates(sample, taken)
@@ -164,6 +177,7 @@ def _guessed(draft: Draft, taken: list[int]) -> Measured:
         return Measured(_with_height(sample, vector, [c for c in candidates if c not in vector], ("height",)))
     single_first = any(sample.words(c).is_position and sample.words(c).is_reading for c in candidates)
     if name and (name.is_position or not single_first):
+        _doubt_degrees(draft, vector)
         return Measured(vector)
     return Measured([_single(draft, candidates)])
 

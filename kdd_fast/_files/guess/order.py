@@ -111,6 +111,11 @@ def _separates(readings: Readings, ids: list[int], more: int, time: list[int]) -
     leaps = (
         one_by_one and np.median(pooled.lengths[changes]) > _LEAP * np.quantile(parted.lengths[parted.within], 0.9) > 0
     )
+    if name.is_id and time and not ids:  # two receivers on one vehicle zigzag when pooled
+        errors = [
+            off_the_line(p.points, readings.times(time)[p.rows], p.within[1:] & p.within[:-1]) for p in (parted, pooled)
+        ]
+        leaps = leaps or errors[0] < _MUCH_SMOOTHER * errors[1]
     return parted.roughness if leaps or parted.roughness < limit * pooled.roughness else None
 
 

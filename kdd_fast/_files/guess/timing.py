@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..clock import LONG, LONG_IF_SCALED, MANY_GAPS, SHORT, UNEVEN, from_clock_digits, usual_step
-from ..model_file import CLOCK_DIGITS, SECONDS
+from ..clock import LONG, LONG_IF_SCALED, MANY_GAPS, SHORT, UNEVEN, from_digits, usual_step
+from ..model_file import CLOCK_DIGITS, DATE_DIGITS, SECONDS
 from ..table import Flags, Floats
 from .draft import Draft
 from .measurements import Measured
@@ -51,6 +51,12 @@ def _evident_unit(readings: Readings, clock: list[int], path: Path) -> str | Non
         return None
     if name.is_time and (name.unit == CLOCK_DIGITS or _is_clock_digits(present(times), steps)):
         return CLOCK_DIGITS
+    if (
+        name.is_time
+        and 1.8e7 < np.nanmin(times) < 2.2e7
+        and not np.isnan(from_digits(present(times), DATE_DIGITS)).any()
+    ):
+        return DATE_DIGITS
     if name.unit in (*_IN_SECONDS, "min", "h", "d"):
         return name.unit
     for unit, seconds in _IN_SECONDS.items():  # a count from the boot can be as large, but then its steps are too
@@ -133,7 +139,7 @@ def _rate(draft: Draft, readings: Readings, order: Order, path: Path) -> None:
     for clock in order.other_clocks:
         unit, steps = _evident_unit(readings, clock, path), np.diff(readings.times(clock)[path.rows])[path.within]
         ticks = steps[steps > 0]
-        if len(ticks) > 2 and np.mean(steps >= 0) > 0.99 and unit != CLOCK_DIGITS:
+        if len(ticks) > 2 and np.mean(steps >= 0) > 0.99 and unit not in (CLOCK_DIGITS, DATE_DIGITS):
             step = np.mean(steps[(steps >= 0) & (steps <= LONG * np.median(ticks))]) * SECONDS.get(unit or "", 1.0)
             name = draft.sample.name(clock[0])
             draft.put("time", "step", _rounded(step, 3), f"the mean step of {name}")
@@ -158,7 +164,7 @@ def guess_timing(draft: Draft, readings: Readings, measured: Measured, order: Or
         return
     if order.time:
         _unit(draft, readings, order)
-        times = from_clock_digits(times) if draft.get("time", "unit") == CLOCK_DIGITS else times
+        times = from_digits(times, draft.get("time", "unit"))
         path = _only(path, np.diff(times[path.rows]) != 0)
     if _is_held(path):
         draft.put("columns", "held", True, "a row that repeats the one before is no new reading")

@@ -9,7 +9,9 @@ def _any_of(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
 
-_TIME = re.compile(r"\w*time\w*|\w*stamp|date\w*|[mhb]{0,2}jd|epoch|years?|yyyy|decyear|days?|utc|zeit|temps|gpst")
+_TIME = re.compile(
+    r"\w*time\w*|\w*stamp|date\w*|[mhb]{0,2}jd|epoch|years?|yyyy|yyyymmdd|decyear|days?|utc|zeit|temps|gpst"
+)
 _TIME_ALONE = _any_of("t ts s sec secs seconds ms msec millis micros us usec ns nanos elapsed tow itow sow gms jst")
 _DURATION = _any_of("dt delta diff offset age duration interval eta zone latency delay remaining")
 _CALENDAR = _any_of("year yr month mo day doy hour hr minute min second week wk gwk dow yy mm dd hh ss")
@@ -71,6 +73,7 @@ _GLUED = [  # words that are commonly written without a space between them
     for pattern in (
         r"(mag|flux|rv|pos|lat|lon|alt|[xyz])(err|error|sig|sigma|std)",
         r"(sd|std|sig|sigma|err)([xyzenu]|lat|lon|alt|mag)",
+        r"(s)([xyzenu])",
         r"(gps|gnss|baro|geo|rel|pos)(lat|lon|lng|alt|latitude|longitude|altitude)",
         r"(p|t|pos|v|vel|a|acc|accel|g|gyr|gyro|m|mag|q|w)([xyz])",
         r"(p|pos|v|vel)([ned])",
@@ -109,7 +112,8 @@ class Name:
     @property
     def stem(self) -> tuple[str, ...]:
         """The words that it shares with the other axes of its vector."""
-        return tuple(word for word in self.words if word != self._axis_word)
+        places = [i for i, word in enumerate(self.words) if word == self._axis_word]
+        return self.words[: places[-1]] + self.words[places[-1] + 1 :] if places else self.words
 
     @property
     def of_sigma(self) -> "Name":
@@ -167,6 +171,10 @@ class Name:
         return self.has(_READING)
 
 
+def _lower(match: re.Match[str]) -> str:
+    return match[0].lower()
+
+
 def _unglued(word: str) -> tuple[str, ...]:
     return next((match.groups() for pattern in _GLUED if (match := pattern.fullmatch(word))), (word,))
 
@@ -175,8 +183,8 @@ def _unglued(word: str) -> tuple[str, ...]:
 def parsed(name: str) -> Name:
     bracket = re.search(r"[\[(]([^\])]*)[\])]\s*$", name)
     unit = bracket[1].strip() if bracket and not re.fullmatch(r"[\d, ]*", bracket[1]) else ""
-    bare = name[: bracket.start()] if bracket else name
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", bare)
+    bare = name[: bracket.start()] if bracket and unit else name
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", re.sub("hMSL|iTOW", _lower, bare))
     words = [part for word in re.findall(r"[^\W\d_]+|\d+", spaced.lower()) for part in _unglued(word)]
     if not unit and len(words) > 1 and words[-1] in _UNIT_OF and words[-2] not in ("per", "m", "mm", "rad", "deg"):
         unit = words.pop()

@@ -104,8 +104,8 @@ class Dates:
             order = self._order(written, present, text)
             year, month, day = written[:, order].T
             assert self._first_date is not None
-            origin = _days(*self._first_date[order, None])[0]  # so that settling the order later moves no time
-        days, valid = _days(year, month, day)
+            origin = days_of(*self._first_date[order, None])[0]  # so that settling the order later moves no time
+        days, valid = days_of(year, month, day)
         if not valid.all():
             row = int(valid.argmin())
             raise BadCell(row, f"{text[row].as_py()!r} is not a day of the calendar.")
@@ -134,7 +134,7 @@ class Dates:
         return [0, 2, 1] if self._day_first else [0, 1, 2]
 
 
-def _days(year: Floats, month: Floats, day: Floats) -> tuple[Any, Any]:
+def days_of(year: Floats, month: Floats, day: Floats) -> tuple[Any, Any]:
     """Return the days since 1970, and whether each date exists."""
     months = (12 * (year - 1970) + month - 1).astype(np.int64).astype("datetime64[M]")
     dates = months.astype("datetime64[D]") + (day - 1).astype(np.int64)
