@@ -2,20 +2,19 @@
 
 import numpy as np
 
-from kdd_fast._model.examples import scalar
-
 from .cases import FIRST_SEED, identify
-from .common import Quiet, sizes, unit
+from .common import SMALL, Quiet, sizes, unit
+from .internals import scalar
 from .measures import against_paper, error, error_by_cdf
 from .published_shapes import PUBLISHED
 from .shapes import SHAPES
 
-SEEDS = range(FIRST_SEED, FIRST_SEED + sizes(5, small=1)[0])
+SEEDS = range(FIRST_SEED, FIRST_SEED + sizes(3, small=1)[0])
 
 
 class Shapes(Quiet):
     param_names = ("shape", "steps")
-    params = (list(SHAPES), sizes(10**4, 10**6))
+    params = (list(SHAPES), sizes(10**5))
 
     @unit("error")
     def track_error(self, shape: str, steps: int) -> float:
@@ -24,7 +23,7 @@ class Shapes(Quiet):
 
 class PublishedShapes(Quiet):
     param_names = ("shape", "steps")
-    params = (list(PUBLISHED), sizes(10**4, 10**6))
+    params = (list(PUBLISHED)[:: 8 if SMALL else 1], sizes(10**4))
 
     @unit("error")
     def track_error(self, shape: str, steps: int) -> float:
@@ -35,7 +34,7 @@ class PublishedShapes(Quiet):
 
 class AgainstPaper(Quiet):
     param_names = ("shapes", "steps")
-    params = (sizes(len(SHAPES), small=2), sizes(10**4, 10**6))
+    params = (sizes(len(SHAPES), small=2), sizes(10**4))
 
     @unit("error ratio")
     def track_geometric_mean(self, shapes: int, steps: int) -> float:

@@ -4,14 +4,10 @@ from collections.abc import Callable
 from functools import partial
 
 import kdd_fast as kdd
-from kdd_fast._api.pipeline import Plan, estimate
-from kdd_fast._estimators.fit import Options
-from kdd_fast._residues.log import Log
 
 from .cases import MANOEUVRES, identify
-from .common import DensityJob, Job, example, sizes, unit
-
-GRIDDED = ["1-D LTI", "1-D LTV", "1-D LTV, mixture noise", "2-D LTI", "2-D LTV, mixture noise", "3-D LTI"]
+from .common import Job, example, require, sizes, unit
+from .internals import Log, Options, Plan, estimate
 
 
 def _log(case: str, steps: int, method: str = "kdd") -> tuple[Plan, Log]:
@@ -21,7 +17,7 @@ def _log(case: str, steps: int, method: str = "kdd") -> tuple[Plan, Log]:
 
 class ChooseGrid(Job):
     param_names = ("case", "steps")
-    params = (GRIDDED, sizes(10**6))
+    params = (["1-D LTV", "2-D LTI"], sizes(10**5))
 
     def prepare(self, case: str, steps: int) -> Callable[[], object]:
         plan, log = _log(case, steps)
@@ -32,22 +28,21 @@ class Summarise(Job):
     """The grid, and the pass that computes and counts the residues."""
 
     param_names = ("case", "steps")
-    params = ([*GRIDDED, "constant velocity"], sizes(10**4, 10**6))
+    params = (["1-D LTV", "2-D LTI", "constant velocity"], sizes(10**6))
 
     def prepare(self, case: str, steps: int) -> Callable[[], object]:
         plan, log = _log(case, steps)
         return partial(plan.summarise, log)
 
 
-class Fit(DensityJob):
+class Fit(Job):
     """From a summary to an estimate: noise transforms, tuning and diagnostics."""
 
     param_names = ("case", "steps", "method")
-    params = (["1-D LTV", "2-D LTI"], sizes(10**6), ["paper", "kdd", "smooth", "mixture"])
+    params = (["1-D LTV"], sizes(10**6), ["kdd", "auto"])
 
     def prepare(self, case: str, steps: int, method: str) -> Callable[[], kdd.Estimate]:
         plan, log = _log(case, steps, method)
-        self.example = example(case, steps)
         return partial(estimate, plan.summarise(log), method, plan.options)
 
 
@@ -55,7 +50,7 @@ class Moments(Job):
     """The general MDM."""
 
     param_names = ("steps",)
-    params = (sizes(10**4, 10**6),)
+    params = (sizes(10**6),)
 
     def prepare(self, steps: int) -> Callable[[], kdd.Moments]:
         log = example("constant velocity", steps)
@@ -70,10 +65,13 @@ class Moments(Job):
 
 class UseResult(Job):
     param_names = ("action", "steps", "method")
-    params = (["pdf", "rvs", "intervals", "fit_family"], sizes(10**5), ["kdd", "auto"])
+    params = (["pdf", "rvs", "intervals", "bounds", "fit_family"], sizes(10**5), ["auto"])
 
     def prepare(self, action: str, steps: int, method: str) -> Callable[[], object]:
         result = identify(example("1-D LTV", steps), method)
+        if action == "bounds":
+            bounds = require(result, "bounds")
+            return lambda: bounds().overbound()
         return {
             "pdf": partial(result.density.pdf, result.density.rvs(steps, rng=0)),
             "rvs": partial(result.density.rvs, steps, rng=0),

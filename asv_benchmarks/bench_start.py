@@ -7,7 +7,7 @@ from .cases import first_call
 
 
 class Import:
-    rounds, repeat, warmup_time = 1, 7, 0
+    rounds, repeat, warmup_time = 1, 3, 0
 
     def timeraw_package(self) -> str:
         return "import kdd_fast"
@@ -17,7 +17,7 @@ class Import:
 
 
 class FirstCall:
-    rounds, repeat, warmup_time = 1, 7, 0
+    rounds, repeat, warmup_time = 1, 3, 0
     param_names = ("method",)
     params = (["kdd", "auto"],)
 

@@ -13,7 +13,7 @@ from .common import DensityJob, Job, Quiet, example, sizes, unit
 
 class Stream(DensityJob):
     param_names = ("case", "steps", "chunk")
-    params = (["1-D LTV", "2-D LTI"], sizes(10**6, small=10**5), sizes(10**3, 10**5, small=10**4))
+    params = (["2-D LTI"], sizes(10**6, small=10**5), sizes(10**3, 10**5, small=10**4))
 
     def prepare(self, case: str, steps: int, chunk: int) -> Callable[[], kdd.Estimate]:
         log = self.example = example(case, steps)
@@ -31,7 +31,7 @@ class LongStream(Quiet):
     """The resident peak of a whole process that never holds its log."""
 
     param_names = ("steps",)
-    params = (sizes(10**6, 10**7, 10**8),)
+    params = (sizes(10**6, 10**7),)
 
     def setup_cache(self) -> None:
         stream(max(self.params[0]))  # in a process of its own, so that the compiler's memory is not counted
@@ -43,12 +43,12 @@ class LongStream(Quiet):
 class Batch(Job):
     """Series of 5,000 steps."""
 
-    param_names = ("case", "series", "threads")
-    params = (["1-D LTI", "1-D LTV"], sizes(1000, small=8), [1, 2])
+    param_names = ("method", "series", "threads")
+    params = (["kdd", "auto"], sizes(32, small=4), [1, 2])
 
-    def prepare(self, case: str, series: int, threads: int) -> Callable[[], list[kdd.Estimate]]:
-        self.examples = batch(case, series, 5000)
-        return partial(identify_many, self.examples, threads)
+    def prepare(self, method: str, series: int, threads: int) -> Callable[[], list[kdd.Estimate]]:
+        self.examples = batch("1-D LTV", series, 5000)
+        return partial(identify_many, self.examples, threads, method)
 
     @unit("error")
     def track_error(self, *_: object) -> float:

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import stats
 
 import kdd_fast as kdd
-from kdd_fast._model.examples import PLANAR_NOISE, Example, mixture_pdf, planar, scalar
 
+from .internals import PLANAR_NOISE, Example, mixture_pdf, planar, scalar
 from .shapes import blend
 
 FIRST_SEED = 1000  # lower seeds serve to develop the estimators
@@ -109,9 +109,11 @@ def batch(case: str, count: int, steps: int) -> list[Example]:
     return [CASES[case](steps, FIRST_SEED + i) for i in range(count)]
 
 
-def identify_many(examples: list[Example], threads: int | None = None) -> list[kdd.Estimate]:
+def identify_many(examples: list[Example], threads: int | None = None, method: str = "kdd") -> list[kdd.Estimate]:
     first = examples[0]
-    results = kdd.identify_many(first.model, [e.z for e in examples], first.noise, first.u, threads=threads)
+    results = kdd.identify_many(
+        first.model, [e.z for e in examples], first.noise, first.u, method=method, threads=threads
+    )
     for result in results:
         if isinstance(result, Exception):  # a series that fails is quick, and must not pass for speed
             raise result

@@ -8,9 +8,9 @@ from functools import lru_cache
 from typing import Any
 
 import kdd_fast as kdd
-from kdd_fast._model.examples import Example
 
 from .cases import CASES, FIRST_SEED
+from .internals import Example, allow_threads
 from .measures import peak_bytes
 
 SMALL = bool(os.environ.get("KDD_BENCH_SMALL"))
@@ -26,6 +26,13 @@ def example(case: str, steps: int) -> Example:
     return CASES[case](steps, FIRST_SEED)
 
 
+def require(owner: object, name: str) -> Any:
+    """Return an attribute, or skip the benchmark on a commit that lacks it."""
+    if not hasattr(owner, name):
+        raise NotImplementedError(f"there is no {name}")  # asv's way to skip
+    return getattr(owner, name)
+
+
 def unit(name: str) -> Callable[[Any], Any]:
     """Name a tracked value's unit. Lower must be better, as asv takes a rise for a regression."""
 
@@ -39,12 +46,13 @@ def unit(name: str) -> Callable[[Any], Any]:
 class Quiet:
     def setup(self, *_: Any) -> None:
         warnings.simplefilter("ignore", kdd.KddWarning)
+        allow_threads()
 
 
 class Job(Quiet, ABC):
     """The time and the peak memory of one call, with warm kernels."""
 
-    rounds, repeat, warmup_time = 1, (5, 15, 5.0), 0
+    rounds, repeat, warmup_time = 1, (3, 15, 0.5), 0
     _prepared = None
 
     @abstractmethod

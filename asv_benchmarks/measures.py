@@ -7,9 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from kdd_fast._model.examples import Example, scalar
-
 from .cases import identify
+from .internals import Example, scalar
 
 
 def peak_bytes(job: Callable[[], object]) -> int:

@@ -1,11 +1,12 @@
 """Run the asv suite and publish its dashboard to .asv/html.
 
-    python scripts/asv_dashboard.py [--commits RANGE] [--bench REGEX] [--no-run] [--serve PORT]
+    python scripts/asv_dashboard.py [--against COMMIT | --commits RANGE] [--bench REGEX] [--no-run] [--serve PORT]
 
 Results add up in .asv/results from run to run.
 """
 
 import argparse
+import os
 import sys
 from contextlib import suppress
 from functools import partial
@@ -13,30 +14,37 @@ from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 from measuring.asv_cli import ROOT, asv, commit_of, git, run
+from measuring.commits import source_of
 from measuring.offline import localise
-
-import kdd_fast
 
 SITE = ROOT / ".asv" / "html"
 
 
-def this_checkout() -> list[str]:
-    """Return the options that measure the installed library and file the results under HEAD."""
-    if Path(kdd_fast.__file__).resolve().parents[1] != ROOT:
-        raise SystemExit("The installed kdd_fast is not this checkout. Install it with pip -e, or give --commits.")
+def measure(source: Path, commit: str, patterns: list[str]) -> int:
+    """Measure the library in `source`, in this environment, and file the results under the commit."""
+    os.environ["ASV_PYTHONPATH"] = str(source)
+    return run([f"--environment=existing:{sys.executable}", f"--set-commit-hash={commit_of(commit)}"], patterns)
+
+
+def measure_all(options: argparse.Namespace) -> int:
+    if options.commits:
+        return run([options.commits], options.bench)
     if git("status", "--porcelain", "kdd_fast"):
         raise SystemExit("kdd_fast/ has changes, so the results would not be HEAD's. Commit them, or give --commits.")
-    return [f"--environment=existing:{sys.executable}", f"--set-commit-hash={commit_of('HEAD')}"]
+    sources = {commit: source_of(commit) for commit in options.against} | {"HEAD": ROOT}
+    return max([measure(source, commit, options.bench) for commit, source in sources.items()])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--commits", metavar="RANGE", help="build and measure these, such as HEAD~5..HEAD")
+    which = parser.add_mutually_exclusive_group()
+    which.add_argument("--against", action="append", default=[], metavar="COMMIT", help="measure it beside HEAD")
+    which.add_argument("--commits", metavar="RANGE", help="build and measure these, such as HEAD~5..HEAD")
     parser.add_argument("--bench", action="append", default=[], metavar="REGEX", help="run only what matches")
     parser.add_argument("--no-run", action="store_true", help="publish the results that there are")
     parser.add_argument("--serve", type=int, metavar="PORT", help="then serve the dashboard to this machine")
     options = parser.parse_args()
-    status = 0 if options.no_run else run([options.commits] if options.commits else this_checkout(), options.bench)
+    status = 0 if options.no_run else measure_all(options)
     if asv("publish"):
         raise SystemExit("asv could not publish the results.")
     try:

@@ -1,13 +1,12 @@
 """Measure speed and memory, each against its peer in the same run, and print Markdown tables.
 
-    python scripts/benchmark_speed.py [SECTION ...] [--quick]
+    python scripts/benchmark_speed.py [SECTION ...] [--quick] [--only TEXT] [--against COMMIT] [--data FOLDER]
 
 The two sides of a ratio take turns, and a time is the median of its turns. Unix only.
 """
 
 import argparse
 import sys
-import tempfile
 from argparse import Namespace
 from collections import defaultdict
 from functools import partial
@@ -19,28 +18,19 @@ import numpy as np
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 
-from measuring import machine, numpy_paper, peers
+from measuring import machine, numpy_paper, peers, processes
 from measuring.asv_cli import ROOT
-from measuring.table import Row, Rows, count, report
-from measuring.timing import duration, python, race, resident_peak, timed
+from measuring.commits import RELEASE
+from measuring.table import Row, Rows, count, report, wanted
+from measuring.timing import duration, python, race, ratio, repeats, resident_peak, timed
 
 import kdd_fast as kdd
 from asv_benchmarks import cases
 from asv_benchmarks.cases import CASES, FIRST_SEED, identify
+from asv_benchmarks.common import example
 from asv_benchmarks.measures import peak_bytes
 
 EXAMPLES = ("1-D LTV", "2-D LTI")
-ONE_KERNEL = "import numba\n\n\n@numba.njit(cache=True)\ndef twice(x):\n    return 2 * x\n"
-BASELINE = "import numba, pyfftw, scipy.linalg, one_kernel; one_kernel.twice(1.0)"
-UNWARNED = {"PYTHONWARNINGS": "ignore"}
-
-
-def repeats(options: Namespace, full: int) -> int:
-    return options.repeats or (max(full // 4, 1) if options.quick else full)
-
-
-def ratio(name: str, first: float, second: float, note: str = "", **target: float | None) -> Row:
-    return Row(name, first / second, f"{duration(first)} / {duration(second)}{note}", **target)
 
 
 def missing(package: str) -> list[Row]:
@@ -48,16 +38,33 @@ def missing(package: str) -> list[Row]:
 
 
 def kdepy(options: Namespace) -> Rows:
-    """The whole job on the paper's examples at 1e6 steps, against KDEpy's `FFTKDE` on finished residues."""
+    """The whole job on the paper's examples, against KDEpy's `FFTKDE` on finished residues."""
     if skipped := missing("KDEpy"):
         yield from skipped
         return
-    for case, most_kdd, most_auto in zip(EXAMPLES, (0.8, 0.15), (15, 8), strict=True):
-        log = CASES[case](10**6, FIRST_SEED)
-        peer = partial(peers.fftkde, peers.residues(log)[0])
-        for method, most in (("kdd", most_kdd), ("auto", most_auto)):
-            times = race(repeats(options, 21), partial(identify, log, method), peer)
-            yield ratio(f"{case}: `{method}` / FFTKDE", *times, most=most)
+    for case, steps, method, most in (
+        ("1-D LTV", 10**6, "kdd", 0.7),
+        ("1-D LTV", 5000, "kdd", 1.2),
+        ("1-D LTV", 10**6, "auto", 4),
+        ("1-D LTV", 5000, "auto", 15),
+        ("2-D LTI", 10**6, "kdd", 0.15),
+        ("2-D LTI", 10**6, "auto", 8),
+    ):
+        if wanted(options, name := f"{case}, {steps:,} steps: `{method}` / FFTKDE"):
+            log = example(case, steps)
+            jobs = partial(identify, log, method), partial(peers.fftkde, peers.residues(log)[0])
+            yield ratio(name, *race(repeats(options, 21 if steps > 5000 else 61), *jobs), most=most)
+
+
+def batch_threads(options: Namespace) -> Rows:
+    """`identify_many` on series of 5,000 steps of the scalar example, on one thread over two."""
+    if numba.config.NUMBA_NUM_THREADS < 2:
+        yield Row("one thread / two", None, "there is only one thread")
+        return
+    for method, series in ("kdd", 400), ("auto", 40):
+        if wanted(options, name := f"{series} series by `{method}`"):
+            job = partial(cases.identify_many, cases.batch("1-D LTV", series, 5000), method=method)
+            yield ratio(name, *race(repeats(options, 5), partial(job, 1), partial(job, 2)), least=1.6)
 
 
 def numpy(options: Namespace) -> Rows:
@@ -137,29 +144,6 @@ def stream(options: Namespace) -> Rows:
     yield Row(f"1e{power} steps / 1e7", long / short, note, most=1.1)
 
 
-def start(options: Namespace) -> Rows:
-    """A new process's first result on 2,000 steps, with a warm cache.
-
-    The baseline is a new process that imports Numba, pyFFTW and SciPy's linalg, and calls one cached kernel.
-    """
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "one_kernel.py").write_text(ONE_KERNEL)
-        programs = BASELINE, cases.first_call("kdd"), cases.first_call("auto")
-        jobs = (partial(python, program, folder=folder, **UNWARNED) for program in programs)
-        baseline, *times = race(repeats(options, 13), *jobs)
-    for method, ours in zip(("kdd", "auto"), times, strict=True):
-        yield ratio(f"first `{method}` result / baseline", ours, baseline, most=1.5)
-
-
-def cold(options: Namespace) -> Rows:
-    """Seconds to a new process's first result, starting from an empty compile cache."""
-    calls = [("kdd", 1), ("auto", 1), ("kdd", 2), ("auto", 2)]
-    for method, n in calls[: 1 if options.quick else None]:
-        with tempfile.TemporaryDirectory() as folder:
-            seconds, _ = timed(partial(python, cases.first_call(method, n), NUMBA_CACHE_DIR=folder, **UNWARNED))
-            yield Row(f"{n}-D `{method}`", seconds, f"{len(list(Path(folder).rglob('*.nbc')))} kernels compiled")
-
-
 def velocity(options: Namespace) -> Rows:
     """Constant velocity from positions alone, against the scalar example, both by `mixture` at 1e6 steps."""
     logs = [CASES[case](10**6, FIRST_SEED) for case in ("constant velocity", "1-D LTV")]
@@ -211,7 +195,16 @@ def statsmodels(options: Namespace) -> Rows:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--repeats", type=count, help="turns behind each median (default: set by each section)")
-    report(parser, [kdepy, numpy, threads, hard, batch, memory, stream, start, cold, velocity, pygmmis, statsmodels])
+    parser.add_argument(
+        "--only", default="", metavar="TEXT", help="where a section allows, only rows whose names hold it"
+    )
+    parser.add_argument(
+        "--against", default=RELEASE, metavar="COMMIT", help="the earlier commit (default: release 0.1.0)"
+    )
+    parser.add_argument("--data", type=Path, metavar="FOLDER", help=f"the folder that holds {processes.STATION}")
+    headline = [kdepy, batch_threads, processes.joint, processes.report, processes.bounds, processes.cold]
+    others = [numpy, threads, hard, batch, memory, stream, processes.start, processes.compiling, velocity]
+    report(parser, [*headline, *others, pygmmis, statsmodels], headline=headline)
 
 
 if __name__ == "__main__":

@@ -29,6 +29,5 @@ def run(selection: list[str], patterns: list[str], config: Path = CONFIG) -> int
     """Run the benchmarks that match a pattern, or all, and return asv's exit status."""
     if not Path("~/.asv-machine.json").expanduser().exists():
         asv("machine", "--yes")
-    # Under asv's fork server the library would keep to one thread, as it does in any forked child.
-    options = ["--launch-method=spawn", "--show-stderr", "--record-samples"]
+    options = ["--show-stderr", "--record-samples"]
     return asv("run", *selection, *options, *(f"--bench={pattern}" for pattern in patterns), config=config)

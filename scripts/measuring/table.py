@@ -52,6 +52,11 @@ def count(text: str) -> int:
     return int(text)
 
 
+def wanted(options: argparse.Namespace, name: str) -> bool:
+    """Say whether `--only` lets a row of this name through."""
+    return options.only in name.replace("`", "")
+
+
 def hardware() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
@@ -64,13 +69,17 @@ def hardware() -> str:
     )
 
 
-def report(parser: argparse.ArgumentParser, functions: list[Section]) -> None:
-    """Run the sections that the command line names. Each is titled by its docstring."""
+def report(parser: argparse.ArgumentParser, functions: list[Section], **groups: list[Section]) -> None:
+    """Run the sections, or groups of them, that the command line names. Each is titled by its docstring."""
     sections = {function.__name__: function for function in functions}
-    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"{', '.join(sections)} (default: all)")
+    parser.add_argument(
+        "sections", nargs="*", metavar="SECTION", help=f"{', '.join([*groups, *sections])} (default: all)"
+    )
     parser.add_argument("--quick", action="store_true", help="fewer repeats, and shorter logs for the slowest rows")
     parser.add_argument("--strict", action="store_true", help="exit with status 1 if a target is missed")
     options = parser.parse_intermixed_args()
+    members = {name: [function.__name__ for function in group] for name, group in groups.items()}
+    options.sections = [member for name in options.sections for member in members.get(name, [name])]
     if unknown := [name for name in options.sections if name not in sections]:
         parser.error(f"there is no section {unknown[0]!r}; choose from {', '.join(sections)}")
     warnings.simplefilter("ignore", kdd.KddWarning)  # sections that care count them

@@ -4,11 +4,14 @@ import os
 import subprocess
 import sys
 import time
+from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+
+from .table import Row
 
 # A child's resident peak starts from its parent's, so a small process goes between.
 _GO_BETWEEN = """
@@ -32,6 +35,14 @@ def race(repeats: int, *jobs: Callable[[], Any]) -> list[float]:
 
 def duration(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1e3:.3g} ms"
+
+
+def repeats(options: Namespace, full: int) -> int:
+    return options.repeats or (max(full // 4, 1) if options.quick else full)
+
+
+def ratio(name: str, first: float, second: float, note: str = "", **target: float | None) -> Row:
+    return Row(name, first / second, f"{duration(first)} / {duration(second)}{note}", **target)
 
 
 def python(code: str, *arguments: str, folder: Path | str | None = None, **environment: str) -> str:
