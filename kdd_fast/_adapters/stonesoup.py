@@ -131,6 +131,6 @@ def to_stonesoup(
 ) -> Any:
     gain, step = gain_of(estimate, model), _seconds(dt)
     require_constant("Stone Soup", F=model.F, noise_gain=gain)
-    if not (isinstance(step, Real) and 0 < step < np.inf):
+    if not (isinstance(step, Real) and 0 < float(step) < np.inf):
         raise InputError(f"dt must be the log's step, as a positive number of seconds or a timedelta, not {dt!r}.")
     return IdentifiedTransitionModel(model.F[0], gain[0], estimate.density, float(step), np.random.default_rng(rng))

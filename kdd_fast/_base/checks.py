@@ -23,7 +23,7 @@ def _unmasked(value: Any) -> Any:
     if isinstance(value, list | tuple) and any(issubclass(kind, np.ma.MaskedArray) for kind in set(map(type, value))):
         return [_unmasked(item) for item in value]
     if isinstance(value, np.ma.MaskedArray):
-        return value.astype(float).filled(np.nan) if value.dtype.kind in "fiubO" else value
+        return np.ma.filled(value.astype(float), np.nan) if value.dtype.kind in "fiubO" else value
     return value
 
 
