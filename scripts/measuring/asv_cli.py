@@ -29,5 +29,7 @@ def run(selection: list[str], patterns: list[str], config: Path = CONFIG) -> int
     """Run the benchmarks that match a pattern, or all, and return asv's exit status."""
     if not Path("~/.asv-machine.json").expanduser().exists():
         asv("machine", "--yes")
-    options = ["--show-stderr", "--record-samples"]
+    # A new process for each figure would spend most of the run on imports. Forking is safe only on Linux.
+    launch = "forkserver" if sys.platform == "linux" else "spawn"
+    options = [f"--launch-method={launch}", "--show-stderr", "--record-samples"]
     return asv("run", *selection, *options, *(f"--bench={pattern}" for pattern in patterns), config=config)
