@@ -33,7 +33,7 @@ def test_the_residue_is_exactly_its_terms_in_w_and_v(n_x, n_z, n_w, extra):
     log = Log.of_model(model, sim.z, noise, u, None, True)
     assert log.window == -(-n_x // n_z) + 1
     log = log.with_window(log.window + extra)
-    m, found = log.n_residues, log.residues(log.recipe(), np.arange(log.n_residues))
+    m, found = log.n_residues, log.residues(log.plain_recipe, np.arange(log.n_residues))
     expected = sum(sim.w[j : j + m] @ term.T for j, term in enumerate(log.form.loadings.matrices))
     expected += sum((sim.v[j : j + m] - noise.mean) @ tap.T for j, tap in enumerate(log.form.taps))
     np.testing.assert_allclose(found.values, expected, atol=1e-9)

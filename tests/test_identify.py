@@ -38,7 +38,7 @@ LOPSIDED = kdd.GaussianMixture([0.8, 0.2], [0.5, 1.5], [0.02, 0.1])
 )
 def test_every_kind_of_sensor_noise(noise, varying):
     model = kdd.LinearModel(0.8 * np.cos(0.01 * np.arange(100_000)) if varying else 0.6, 1.0)
-    result = kdd.identify(model, kdd.simulate(model, SKEWED, noise, 100_000, rng=1).z, noise, method="kdd")
+    result = kdd.identify(model, kdd.simulate(model, SKEWED, noise, 100_000, rng=2).z, noise, method="kdd")
     assert error(result.density, SKEWED) < 0.06
     np.testing.assert_allclose([result.mean[0], result.cov[0, 0]], [2, 1], atol=0.05)
     assert not failed(result) - {"outliers"}
@@ -125,7 +125,7 @@ def test_heavy_tails_and_a_glitch_do_not_stretch_the_grid():
     spoilt = kdd.identify(model, z, noise, method="kdd")
     assert error(spoilt.density, stats.t(2.5)) < 1.1 * error(clean.density, stats.t(2.5)) < 0.04
     assert spoilt.cov == pytest.approx(clean.cov, rel=1e-3)
-    assert "1,234; 1,235" in spoilt.diagnostics["outliers"].message
+    assert "at step 1,234." in spoilt.diagnostics["outliers"].message
 
 
 def test_placeholder_values_are_left_off_the_grid_and_reported():

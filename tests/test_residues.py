@@ -40,6 +40,8 @@ def make(n_x, n_z, n_u, n_w, varying, gaps, steps=2600):
 
     given = {"F": 0.5 * matrix("F", n_x, n_x), "H": matrix("H", n_z, n_x), "mean": rng.normal(size=n_z)}
     given["R"] = random_covs(rng, *(steps,) * ("R" in varying), n_z) + 0.1 * np.eye(n_z)
+    if "R" in varying:  # some readings have little weight, and some are drowned
+        given["R"] *= rng.choice([1, 300, 1e6], (steps, 1, 1), p=[0.96, 0.03, 0.01])
     given["z"] = 3 * rng.normal(size=(steps, n_z))
     if n_u:
         given |= {"G": matrix("G", n_x, n_u), "u": rng.normal(size=(steps - 1, n_u))}
@@ -78,8 +80,9 @@ def test_counts_and_sums_match_numpy(form, gaps, method):
     summary = summary_of(*arguments, grid=grid, method=method)
     cells = (values + 9) / 1.75
     centred = cells - summary.frame.centre
-    near = (np.abs(cells - 6) <= summary.frame.reach).all(axis=1)
-    binned = numbers % 2 == 1 if method == "paper" else np.ones(len(numbers), bool)
+    weights = np.minimum(summary.frame.quiet * 1.75**2 / covs.diagonal(0, 1, 2), 1).min(axis=1)
+    binned = (weights >= tally.DROWNED) & ((numbers % 2 == 1) | (method != "paper"))
+    weights[(np.abs(weights[:, None] * centred) > summary.frame.reach).any(axis=1)] = 0
     counts = np.histogramdd(cells[binned], [np.arange(13)] * d)[0].ravel()
     np.testing.assert_array_equal(sum(s.counts.sum(axis=0) for s in summary.strata.values()), counts)
     assert summary.overflow.counts.sum() == binned.sum() - counts.sum()
@@ -92,7 +95,7 @@ def test_counts_and_sums_match_numpy(form, gaps, method):
         np.testing.assert_allclose(stratum.cov_sum, covs[binned & (levels == level)].sum(axis=0) / 1.75**2, rtol=1e-4)
 
     rows = np.zeros((len(given["z"]) - 1, d + 1))
-    rows[numbers[near]] = np.column_stack([centred, np.ones(len(cells))])[near]
+    rows[numbers] = weights[:, None] * np.column_stack([centred, np.ones(len(cells))])
     for lag, found in enumerate(summary.moments.products.sum(axis=0)):
         np.testing.assert_allclose(found, rows[lag:].T @ rows[: len(rows) - lag], rtol=1e-4, atol=1e-2)
     pairs = np.flatnonzero(np.diff(numbers) == 1)
@@ -100,6 +103,18 @@ def test_counts_and_sums_match_numpy(form, gaps, method):
         np.array([np.diag(taps[i + 1, 0] @ naive.at(given["R"], numbers[i + 1]) @ taps[i, 1].T) for i in pairs])
         / 1.75**2
     )
+    both = (weights[pairs] * weights[pairs + 1])[:, None]
+    found = summary.moments.waves.sum(axis=0)
+    variances = (covs[pairs] + covs[pairs + 1]).diagonal(0, 1, 2) / 1.75**2
+    for side, sign in enumerate((-1, 1)):
+        for level, t in enumerate(np.outer([1, 4], summary.frame.marks[tally.FREQUENCY])):
+            total, gap = t * (centred[pairs] + centred[pairs + 1]), t * (centred[pairs] - centred[pairs + 1])
+            gaussian = [np.exp(-0.5 * t**2 * (variances + shared)) for shared in (2 * expected, -2 * expected)]
+            terms = np.array([np.cos(total), np.sin(total), np.cos(gap), *gaussian]) * both * (sign * expected > 0)
+            np.testing.assert_allclose(found[:, side, level], terms.sum(axis=1).T, rtol=1e-3, atol=0.02)
+    noise = np.tensordot(weights**2, covs, 1) / 1.75**2
+    np.testing.assert_allclose(summary.moments.noise.sum(axis=0), noise, rtol=1e-4, atol=1e-2)
+    expected *= both
     observed = (rows[numbers[pairs]] * rows[numbers[pairs + 1]])[:, :d]
     axes = [
         (rows[:, :d] ** 4).sum(axis=0),
@@ -130,16 +145,18 @@ def test_every_fold_is_filled_with_blocks_of_consecutive_steps():
 
 def test_sample_of_steps_is_even_nested_and_independent_of_chunking():
     labels = np.zeros(4096, np.uint8)
-    steps, ranks = labelling.sample_steps(labels, 0, 0, 3)
+    steps, ranks = labelling.sample_of(labels, 0, 0, 3, 8)
     np.testing.assert_array_equal(steps // 8, np.arange(512))
-    np.testing.assert_array_equal(steps[ranks >= 5], labelling.sample_steps(labels, 0, 0, 5)[0])
-    np.testing.assert_array_equal(steps[steps >= 1001], 1001 + labelling.sample_steps(labels[1001:], 1001, 0, 3)[0])
+    np.testing.assert_array_equal(steps[ranks >= 5], labelling.sample_of(labels, 0, 0, 5, 512)[0])
+    np.testing.assert_array_equal(steps[steps >= 1001], 1001 + labelling.sample_of(labels[1001:], 1001, 0, 3, 512)[0])
     assert np.bincount(steps % 8).min() > 40
 
 
-def test_flagged_finds_every_flag():
-    labels = np.random.default_rng(0).choice(np.array([3, 35, 128], np.uint8), 5000, p=[0.9, 0.001, 0.099])
-    np.testing.assert_array_equal(labelling.flagged(labels, 32), np.flatnonzero(labels & 32))
+@pytest.mark.parametrize("shuffle", [False, True])
+def test_folds_are_the_kernels(shuffle):
+    numbers = np.concatenate([np.arange(3000), np.random.default_rng(0).integers(2**20, size=3000)])
+    compiled = numba.njit(lambda number, shuffle: labelling.fold_of(number, labelling.block_shift(number), shuffle, 16))
+    np.testing.assert_array_equal(labelling.folds_of(numbers, shuffle, 16), [compiled(n, shuffle) for n in numbers])
 
 
 @pytest.mark.parametrize("n", [1, 2, 3, 6])

@@ -9,6 +9,7 @@ from scipy import signal, stats
 
 import kdd_fast as kdd
 from kdd_fast._core import moment_tests as stat
+from kdd_fast._summary.glitches import find_glitches
 from kdd_fast._summary.mdm import Mdm
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
@@ -62,13 +63,17 @@ def test_wild_readings_contradict_gaussian_sensors_but_not_heavy_tailed_ones():
     noise = stats.t(2.2, scale=0.2)
     z = kdd.simulate(WALK, stats.norm(), kdd.Gaussian(0.04), 3000, rng=0).z
     z[250::500] += 25
+    assert "outliers" in failed(kdd.identify(WALK, z, kdd.Gaussian(0.04), method="kdd"))
+    assert not {"sensor", "outliers"} & failed(kdd.identify(WALK, z, noise, method="kdd"))
+    z[250::500] -= 25
+    z[50::100] += 7  # too near the rest to be told apart
     assert "sensor" in failed(kdd.identify(WALK, z, kdd.Gaussian(0.04), method="kdd"))
-    assert "sensor" not in failed(kdd.identify(WALK, z, noise, method="kdd"))
 
 
 def test_statistics_match_numpy():
     z = observed(signal.lfilter([1], [1, -0.3], W))
-    table, r = Mdm.of(summary_of(WALK, z, NOISE), None).table[:, 0], np.diff(z) - np.diff(z).mean()
+    summary = summary_of(WALK, z, NOISE)
+    table, r = Mdm.of(summary, None, find_glitches(summary)).table[:, 0], np.diff(z) - np.diff(z).mean()
     rho = [np.mean(r[lag:] * r[:-lag]) / r.var() for lag in (1, 2)]
     np.testing.assert_allclose(table[[stat.MEMORY, stat.ECHO, stat.ECHO_LAG]], [*rho, 2], rtol=1e-6)
     assert table[stat.SENSOR_RATIO] == pytest.approx(rho[0] * r.var() / -0.1, rel=1e-3)

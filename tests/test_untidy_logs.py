@@ -6,7 +6,11 @@ from cases import SKEWED, WALK, error, failed, walk
 from scipy import stats
 
 import kdd_fast as kdd
-from kdd_fast._core.survey import lattice_step
+from kdd_fast._core.spread import spread_of
+
+
+def lattice_step(ordered):
+    return spread_of(ordered, 0.0, 200.0, 2).quantum
 
 
 def test_lattice_step(rng):

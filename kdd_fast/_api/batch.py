@@ -1,7 +1,6 @@
 """Many series of one system."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -28,9 +27,8 @@ from .._residues.log import Log
 from .._summary.summary import MAX_MEMORY
 from .estimate import Estimate
 from .pipeline import GridChoice, Plan
-from .stacked import Kind, Series, Stacker, can_stack
 
-BLOCK = 128  # series that are stacked together, or sent to a worker together
+BLOCK = 128  # series that are sent to a worker together
 
 Outcome = Estimate | ValueError
 
@@ -66,31 +64,13 @@ class Job:
             )
         except InputError as error:
             return InputError(f"Series {item.place}: ", error.message)
-
-    def _stacked(self, items: list[Item], stacker: Stacker) -> list[Estimate | None]:
-        kinds: dict[object, Kind | None] = {}
-        block: list[Series | None] = []
-        for _, z, u, model in items:
-            try:
-                z, u = measurements_of(model, z), inputs_of(model, u)
-                if (key := (len(z), len(u), model)) not in kinds:
-                    log = self._log(z, u, model)
-                    kinds[key] = Kind(log, model) if can_stack(self.plan, log) else None
-                block.append(Series(kind, z, u) if (kind := kinds[key]) and not np.isinf(u[-1:]).any() else None)
-            except ValueError:  # it will meet the error again on its own
-                block.append(None)
-        with suppress(InputError):
-            stacker.run([series for series in block if series])
-        return [series.result if series else None for series in block]
+        except ValueError as error:  # it costs no other result either, but is not the user's mistake
+            fault = ValueError(f"Series {item.place} met a fault of kdd_fast, not of the input: {error}")
+            fault.__cause__ = error
+            return fault
 
     def run(self, items: list[Item]) -> list[Outcome]:
-        stacker, found = Stacker(self.plan), []
-        for start in range(0, len(items), BLOCK):
-            found += self._stacked(items[start : start + BLOCK], stacker)
-        rest = iter(
-            thread_pool.run_each(self._alone, [(item,) for item, done in zip(items, found, strict=True) if not done])
-        )
-        return [done or next(rest) for done in found]
+        return thread_pool.run_each(self._alone, [(item,) for item in items])
 
 
 class _Block:

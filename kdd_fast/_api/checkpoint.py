@@ -1,4 +1,4 @@
-"""The saved form of an accumulator: version 1."""
+"""The saved form of an accumulator: version 2."""
 
 from dataclasses import replace
 from typing import Any
@@ -13,18 +13,21 @@ from .._messages import InputError
 from .._model.arrays import Arrays
 from .._model.noise.law import Law
 from .._output.archive import damaged, read_archive, write_archive
-from .._summary.frame import Frame
+from .._summary.frame import Frame, Shortest
 from .._summary.moments import MomentSums
-from .._summary.overflow import Outliers, Overflow
+from .._summary.overflow import Overflow
 from .._summary.strata import StepSample, Stratum
+from .._summary.strays import FarSums, Strays
+from .checkpoint_v1 import from_version_1
 from .pipeline import Plan
 from .stream import Settings, Stream, joined
 
-VERSION = 1
+VERSION = 2
 _COUNTERS = ("start", "end", "held_rows", "counted", "wanted", "open_ended")
 _GRID = ("lower", "upper", "shape", "basis")
-_FRAME = ("centre", "rounding", "noise_traces", "parity")
-_MOMENTS = ("products", "noise", "axes")
+_FRAME = ("marks", "rounding", "noise_traces", "parity")
+_MOMENTS = ("products", "noise", "axes", "waves")
+_FAR = ("products", "noise", "count", "steps")
 _STRATUM = ("counts", "steps", "cov_sum", "blur_sum")
 _SAMPLE = ("ranks", "values", "taps", "covs")
 
@@ -61,7 +64,9 @@ def save(stream: Stream, path: FilePath) -> None:
         arrays |= _fields("grid", summary.frame.grid, _GRID) | _fields("frame", summary.frame, _FRAME)
         arrays |= _fields("moments", summary.moments, _MOMENTS) | _fields("summary", summary, ("statuses",))
         arrays |= _fields("overflow", summary.overflow, ("keys", "counts"))
-        arrays |= _fields("outliers", summary.outliers, ("products", "noise", "steps"))
+        arrays |= _fields("far", summary.far, _FAR) | _fields("strays", summary.strays, Strays._fields)
+        if summary.frame.shortest:
+            arrays |= _fields("shortest", summary.frame.shortest, Shortest._fields)
         for level, stratum in summary.strata.items():
             arrays |= _fields(f"stratum{level}", stratum, _STRATUM) | _fields(f"sample{level}", stratum.sample, _SAMPLE)
     write_archive(path, "accumulator", VERSION, header, arrays)
@@ -69,7 +74,7 @@ def save(stream: Stream, path: FilePath) -> None:
 
 def load(path: FilePath, law: Law, sizes: tuple[int, ...]) -> Stream:
     """Return the saved stream. `law` and the model's `sizes` must be those that it was made with."""
-    _, header, arrays = read_archive(path, "accumulator", VERSION)
+    version, header, arrays = read_archive(path, "accumulator", VERSION)
     try:
         if tuple(arrays["sizes"]) != sizes:
             raise InputError(
@@ -78,7 +83,7 @@ def load(path: FilePath, law: Law, sizes: tuple[int, ...]) -> Stream:
             )
         if not law.matches(arrays["law"]):
             raise InputError(f"{path} was saved with other measurement noise. Give the same noise to go on.")
-        return _restore(header, arrays, law, sizes)
+        return _restore(header, from_version_1(arrays) if version == 1 else arrays, law, sizes)
     except KeyError as error:
         raise damaged(path, f"it lacks {error}") from None
 
@@ -99,13 +104,17 @@ def _restore(header: dict[str, Any], arrays: dict[str, NDArray[Any]], law: Law, 
     if "summary" not in header:
         return stream
     saved = header["summary"]
-    frame = Frame(Lattice(*take("grid", _GRID)), saved["automatic"], *take("frame", _FRAME))
+    marks, rounding, traces, parity = take("frame", _FRAME)
+    frame = Frame(Lattice(*take("grid", _GRID)), saved["automatic"], marks, rounding, tuple(traces), tuple(parity))
+    if "shortest.table" in arrays:
+        frame = replace(frame, shortest=Shortest(*take("shortest", Shortest._fields)))
     summary = plan.empty(settings.log(stream.held[0], 0, saved["window"]), frame)
     summary.capacity, summary.end, summary.statuses = saved["capacity"], saved["end"], arrays["summary.statuses"]
     summary.moments = MomentSums(saved["span"], *take("moments", _MOMENTS))
     summary.overflow = Overflow(*take("overflow", ("keys", "counts")))
-    products, noise, steps = take("outliers", ("products", "noise", "steps"))
-    summary.outliers = Outliers(products, noise, tuple(steps.tolist()))
+    products, noise, count, steps = take("far", _FAR)
+    summary.far = FarSums(products, noise, count, tuple(steps.tolist()))
+    summary.strays = Strays(*take("strays", Strays._fields))
     for level in saved["levels"]:
         counts, steps, cov_sum, blur_sum = take(f"stratum{level}", _STRATUM)
         summary.strata[level] = Stratum(counts, steps, cov_sum, StepSample(*take(f"sample{level}", _SAMPLE)), blur_sum)

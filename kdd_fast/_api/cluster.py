@@ -22,6 +22,7 @@ from .._model.arrays import (
 )
 from .._model.linear import LinearModel
 from .._model.noise.resolve import Noise, resolve
+from .._residues.runs import run_starts
 from .._summary.summary import Summary
 from .estimate import Estimate
 from .pipeline import Plan, estimate
@@ -39,11 +40,13 @@ class _Part:
     stop: int
     matrices: ModelArrays  # for these rows
     covs: NDArray[Any]
+    run_starts: NDArray[Any]
 
     def __call__(self, z: NDArray[Any], u: NDArray[Any], seed: Summary | None) -> Stream:
         z, u = numeric("z", z), numeric("u", u)
         u = u.reshape(len(u), -1, 1) if u.size else np.empty((1, 0, 1))
         arrays = arrays_of(z.reshape(len(z), -1, 1), u, self.matrices, self.covs, self.start)
+        arrays = arrays._replace(run_starts=self.run_starts)
         # What leads on from the log's last row may be left out. It enters no residue.
         arrays = Arrays(*[np.concatenate([a, a[-1:]]) if 1 < len(a) < len(z) else a for a in arrays])
         with thread_pool.limit(1):
@@ -75,7 +78,7 @@ def _stand_in(name: str, array: Any) -> NDArray[Any]:
 
 
 def identify_array(
-    model: LinearModel, z: Any, noise: Noise, u: Any, components: ArrayLike | None, plan: Plan
+    model: LinearModel, z: Any, noise: Noise, u: Any, components: ArrayLike | None, plan: Plan, runs: ArrayLike | None
 ) -> Estimate:
     """Identify from a Dask array: summarise each chunk where it lies, and merge the summaries in a tree."""
     import dask
@@ -84,8 +87,9 @@ def identify_array(
     lazy = is_dask_array(u) and _stand_in("u", u).size > model.n_u  # a constant row is computed at once
     inputs = inputs_of(model, _stand_in("u", u) if lazy else u)
     law, covs = resolve(noise, model.n_z)
-    check_lengths(empty_arrays(model, covs)._replace(u=inputs), len(z))
-    settings = Settings.of(empty_arrays(model, covs), law, components, plan)
+    empty, starts = empty_arrays(model, covs), run_starts(runs, len(z))
+    check_lengths(empty._replace(u=inputs), len(z))
+    settings = Settings.of(empty._replace(run_starts=starts), law, components, plan)
     bounds = [0]
     for stop in np.cumsum(z.chunks[0]).tolist():  # small chunks are taken together
         if min(stop - bounds[-1], len(z) - stop) >= PILOT_ROWS or stop == len(z) > bounds[-1]:
@@ -95,13 +99,13 @@ def identify_array(
     parts: list[Any] = []
     seed = None
     for start, stop in pairwise(bounds):
-        own_u, *matrices, own_covs = (
-            a if len(a) == 1 else a[start:stop] for a in (u if lazy else inputs, *model_arrays(model), covs)
+        own_u, *matrices, own_covs, own_starts = (
+            a if len(a) == 1 else a[start:stop] for a in (u if lazy else inputs, *model_arrays(model), covs, starts)
         )
         parts.append(
-            dask.delayed(_Part(settings, start, stop, ModelArrays(*matrices), own_covs), pure=False, traverse=False)(
-                z[start:stop], own_u, seed
-            )
+            dask.delayed(
+                _Part(settings, start, stop, ModelArrays(*matrices), own_covs, own_starts), pure=False, traverse=False
+            )(z[start:stop], own_u, seed)
         )
         seed = dask.delayed(_seed)(parts[0]) if seed is None else seed
     while len(parts) > 1:

@@ -32,6 +32,7 @@ def identify(
     noise: Noise,
     u: ArrayLike | None = None,
     *,
+    runs: ArrayLike | None = None,
     method: str = "auto",
     components: ArrayLike | None = None,
     support: Support = None,
@@ -59,6 +60,9 @@ def identify(
         The sensor noise. A 1-D density or distribution serves every sensor, and a list has one for each.
     u : array_like, shape (T, n_u) or (T,), optional
         The inputs, with or without the last row; or one constant row.
+    runs : array_like, shape (T,), optional
+        A label for each row, if the log holds separate runs of one system. A run's rows are consecutive, and no
+        residue spans two. The F, G, u and noise gain of a run's last row are not used.
     method : {"auto", "kdd", "paper", "smooth", "mixture"}, default "auto"
         The estimator. "auto" is the most accurate, and "kdd" the quickest.
     components : int or sequence of int, optional
@@ -115,8 +119,8 @@ def identify(
     if is_dask_array(z):
         from .cluster import identify_array
 
-        return _run(partial(identify_array, model, z, noise, u, components, plan), threads)
-    return _run(partial(plan.run, Log.of_model(model, z, noise, u, components, plan.weighted)), threads)
+        return _run(partial(identify_array, model, z, noise, u, components, plan, runs), threads)
+    return _run(partial(plan.run, Log.of_model(model, z, noise, u, components, plan.weighted, runs)), threads)
 
 
 def deconvolve(

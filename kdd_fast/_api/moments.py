@@ -8,27 +8,19 @@ from numpy.typing import ArrayLike
 from .._base.checks import whole_number
 from .._base.linalg import symmetric_power
 from .._core import threads as thread_pool
-from .._core.jit import frozen
 from .._core.rows import MISSING, NO_INPUT, USED
-from .._core.window_sums import Guess
-from .._messages import InputError, announce
+from .._messages import Call, InputError, Message, announce
 from .._model.arrays import arrays_of, inputs_of, measurements_of, model_arrays
 from .._model.linear import LinearModel, require_recoverable
 from .._model.noise.mixture import Gaussian
 from .._model.noise.resolve import Noise, resolve
-from .._summary.general.equations import (
-    CANCELLED,
-    first_guess,
-    inverse,
-    matrices,
-    positive,
-    scales,
-    shortest,
-    solve,
-    unknowns,
-)
-from .._summary.general.sums import BLOCKS, FEWEST, PILOT, sums_over
+from .._residues.glitches import places
+from .._residues.runs import run_starts
+from .._summary.general.estimate import Solution, general_mdm
+from .._summary.general.sums import FEWEST
 from .._types import Floats
+
+_BELOW_CHANCE = -3.0  # standard errors of a variance
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,80 +61,93 @@ class Moments:
     warnings: list[str]
 
 
-def _doubts(name: str, values: Floats, errors: Floats) -> list[str]:
-    hidden = np.flatnonzero(values.diagonal() < 2 * errors.diagonal()).tolist()
-    if hidden:
-        return [
-            f"{name} is not identifiable from this much data: its variance of component(s) {hidden} is within two "
-            "standard errors of zero, or below. Use a longer log, and check the model."
-        ]
-    scale = np.sqrt(values.diagonal())
-    if np.linalg.eigvalsh(values / scale / scale[:, None])[0] < 0:
-        return [
+def _doubts(name: str, values: Floats, errors: Floats, noise_given: bool, note: str = "") -> list[str]:
+    """Return the warning, if any, for an estimate of Q or R. `note` is added to its cause."""
+    variances, errors = values.diagonal(), errors.diagonal()
+    if negative := np.flatnonzero(variances < _BELOW_CHANCE * errors).tolist():
+        depth = float((variances[negative] / np.maximum(errors[negative], 1e-300)).min())
+        cause = (
+            f"The estimate of {name} is negative for component(s) {negative}, by up to {-depth:.3g} standard errors, "
+            f"so the model does not fit this log, and more data will not help.{note}"
+        )
+        if noise_given:
+            remedy = "R is probably overstated. Correct it, or estimate it with ", Call("kdd.estimate_noise"), "."
+        else:
+            remedy = "Check F and the inputs. If the noise is coloured, ", Call("kdd.learn"), " fits that too."
+        return [Message(cause, remedy=remedy)]
+    if hidden := np.flatnonzero(variances < 2 * errors).tolist():
+        cause = (
+            f"{name} is not identifiable from this much data: its variance of component(s) {hidden} is too small to "
+            f"see, within two standard errors of zero or below.{note}"
+        )
+        return [Message(cause, remedy="Use a longer log, and check the model.")]
+    scale = np.sqrt(variances)
+    if scale.all() and np.linalg.eigvalsh(values / scale / scale[:, None])[0] < 0:
+        cause = (
             f"The estimate of {name} is not positive semidefinite: it is singular or nearly so, or the model is wrong."
-        ]
+        )
+        return [Message(cause + note)]
     return []
 
 
-def _estimate(
-    model: LinearModel, z: ArrayLike, noise: Noise | None, u: ArrayLike | None, diagonal: bool, window: int | None
-) -> Moments:
+def _glitch_warnings(found: Solution) -> list[str]:
+    if not found.glitch_steps:
+        return []
+    count = len(found.glitch_steps)
+    message = Message(
+        f"{count:,} reading(s) or jump(s) lie far outside the range of the others, ",
+        places(found.glitch_steps, count),
+        ". They are left out of the estimated covariances.",
+        remedy="If the readings are bad, mark them as missing (NaN).",
+    )
+    return [message]
+
+
+def _solve(
+    model: LinearModel,
+    z: ArrayLike,
+    noise: Noise | None,
+    u: ArrayLike | None,
+    runs: ArrayLike | None,
+    diagonal: bool,
+    window: int | None,
+) -> Solution:
     measurements, known = measurements_of(model, z), noise is not None
     require_recoverable(model.n_w, model.n_x)
     law, covs = resolve(noise if known else Gaussian(np.zeros((model.n_z,) * 2)), model.n_z)
     if not law.has_variance:
         raise InputError("The sensor noise has no finite variance, so the moments of w cannot be estimated.")
     arrays = arrays_of(measurements, inputs_of(model, u), model_arrays(model), covs)
-    if len(measurements) < FEWEST:
-        raise InputError(f"Too few steps: the log has {len(measurements)} rows, and more than {FEWEST} are needed.")
-    Q, R = first_guess(arrays, model.n_w)
-    pairs = unknowns(model.n_w, model.n_z, known, diagonal)
-    guess = Guess(
-        2,
-        Q,
-        np.array(law.spread) if known else R,
-        frozen(law.weights),
-        np.zeros(model.n_w),
-        frozen(law.mean),
-        known,
-        pairs,
-    )
-    guess = shortest(arrays, guess, None if window is None else whole_number("window", window, 2))
-    every = np.ones(BLOCKS)
-    for _ in range(2):  # better weights, from a part of the log
-        shift, values = solve(sums_over(arrays, guess, PILOT), guess, every)
-        Q, R = matrices(guess, values)
-        guess = guess._replace(
-            Q=positive(Q, guess.Q), R=guess.R if known else positive(R, guess.R), w_mean=guess.w_mean + shift
+    arrays = arrays._replace(run_starts=run_starts(runs, arrays.steps))
+    if arrays.steps < FEWEST:
+        raise InputError(f"Too few steps: the log has {arrays.steps} rows, and more than {FEWEST} are needed.")
+    length = None if window is None else whole_number("window", window, 2)
+    return general_mdm(arrays, law, model.n_w, known, diagonal, length)
+
+
+def _moments(found: Solution, noise_given: bool) -> Moments:
+    doubts = _glitch_warnings(found) + _doubts("Q", found.Q, found.Q_error, noise_given)
+    if not noise_given:
+        doubts += _doubts("R", found.R, found.R_error, noise_given)
+    if unknown := np.flatnonzero(np.isnan(found.mean)).tolist():
+        cause = (
+            f"The mean of component(s) {unknown} of w cannot be known, and is NaN: it cancels in every state-free "
+            "combination of the measurements."
         )
-    sums = sums_over(arrays, guess)
-    used = np.flatnonzero(sums.statuses[:, USED])
-    if len(used) < 4:
-        raise InputError("The whole windows lie in too small a part of the log. Cut away its missing rows.")
-    shifts, values = (
-        np.array(field) for field in zip(*(solve(sums, guess, every - np.eye(BLOCKS)[b]) for b in used), strict=True)
-    )
-    mean_cov = np.atleast_2d(np.cov(shifts.T, bias=True)) * (len(used) - 1)
-    Q_error, R_error = matrices(guess, values.std(axis=0) * (len(used) - 1) ** 0.5)
-    shift, values = solve(sums, guess, every, mean_cov)
-    (Q, R), counts = matrices(guess, values), sums.statuses.sum(axis=0).tolist()
-    unknown = inverse(sums.mean_normal.sum(axis=0)[:, 1:], scales(guess)[0], counts[USED], CANCELLED)[1] > 1e-6
-    doubts = _doubts("Q", Q, Q_error) + ([] if known else _doubts("R", R, R_error))
-    if unknown.any():
-        doubts.append(
-            f"The mean of component(s) {np.flatnonzero(unknown).tolist()} of w cannot be known, and is NaN: it cancels "
-            "in every state-free combination of the measurements. Measure a state that w drives directly."
-        )
+        doubts.append(Message(cause, remedy="Measure a state that w drives directly."))
+    dropped = {"missing_measurement": found.statuses[MISSING], "missing_input": found.statuses[NO_INPUT]}
+    if found.glitch_windows:
+        dropped["glitch"] = found.glitch_windows
     return Moments(
-        mean=np.where(unknown, np.nan, guess.w_mean + shift),
-        cov=Q,
-        noise_cov=None if known else R,
-        mean_error=np.where(unknown, np.nan, np.sqrt(mean_cov.diagonal())),
-        cov_error=Q_error,
-        noise_cov_error=None if known else R_error,
-        window=guess.length,
-        n_windows=counts[USED],
-        dropped={"missing_measurement": counts[MISSING], "missing_input": counts[NO_INPUT]},
+        mean=found.mean,
+        cov=found.Q,
+        noise_cov=None if noise_given else found.R,
+        mean_error=found.mean_error,
+        cov_error=found.Q_error,
+        noise_cov_error=None if noise_given else found.R_error,
+        window=found.window,
+        n_windows=found.statuses[USED],
+        dropped=dropped,
         warnings=doubts,
     )
 
@@ -153,11 +158,14 @@ def estimate_moments(
     noise: Noise | None = None,
     u: ArrayLike | None = None,
     *,
+    runs: ArrayLike | None = None,
     diagonal: bool = False,
     window: int | None = None,
     threads: int | None = None,
 ) -> Moments:
     """Estimate the mean and covariance of w for any observable model, time-varying or not.
+
+    Glitches are left out, and a warning names their steps.
 
     Parameters
     ----------
@@ -169,6 +177,8 @@ def estimate_moments(
         The sensor noise, as for `identify`. Without it, a constant R is estimated too, with a mean of zero.
     u : array_like, shape (T, n_u) or (T,), optional
         The inputs, with or without the last row; or one constant row.
+    runs : array_like, shape (T,), optional
+        A label for each row, if the log holds separate runs, as for `identify`.
     diagonal : bool, default False
         Take Q and R as diagonal, which leaves fewer unknowns.
     window : int, optional
@@ -197,15 +207,23 @@ def estimate_moments(
     Q = 2.0, R = 0.5
     """
     with thread_pool.limit(threads):
-        result = _estimate(model, z, noise, u, diagonal, window)
+        result = _moments(_solve(model, z, noise, u, runs, diagonal, window), noise is not None)
     announce(result.warnings)
     return result
 
 
-def estimate_noise(model: LinearModel, z: ArrayLike, u: ArrayLike | None = None, *, diagonal: bool = False) -> Gaussian:
+def estimate_noise(
+    model: LinearModel,
+    z: ArrayLike,
+    u: ArrayLike | None = None,
+    *,
+    runs: ArrayLike | None = None,
+    diagonal: bool = False,
+) -> Gaussian:
     """Estimate zero-mean Gaussian sensor noise from the log itself, for when there is no data sheet.
 
-    It warns where the log is too short to tell R from Q. `learn` finds the sensor noise's shape as well.
+    Glitches are left out, and a warning names their steps. It also warns where the log is too short to tell R from Q.
+    `learn` finds the sensor noise's shape as well.
 
     Parameters
     ----------
@@ -215,6 +233,8 @@ def estimate_noise(model: LinearModel, z: ArrayLike, u: ArrayLike | None = None,
         The measurements. NaN marks a missing value.
     u : array_like, shape (T, n_u) or (T,), optional
         The inputs, with or without the last row; or one constant row.
+    runs : array_like, shape (T,), optional
+        A label for each row, if the log holds separate runs, as for `identify`.
     diagonal : bool, default False
         Take Q and R as diagonal, which leaves fewer unknowns.
 
@@ -236,15 +256,10 @@ def estimate_noise(model: LinearModel, z: ArrayLike, u: ArrayLike | None = None,
     >>> kdd.estimate_noise(model, z).cov.round(1)
     array([[0.5]])
     """
-    result = _estimate(model, z, None, u, diagonal, None)
-    assert result.noise_cov is not None
-    assert result.noise_cov_error is not None
-    scale = np.sqrt(np.maximum(np.abs(result.noise_cov.diagonal()), 1e-300))
+    found = _solve(model, z, None, u, runs, diagonal, None)
     announce(
-        [
-            f"{doubt} Any negative part is set to zero."
-            for doubt in _doubts("R", result.noise_cov, result.noise_cov_error)
-        ]
+        _glitch_warnings(found) + _doubts("R", found.R, found.R_error, False, " Any negative part is set to zero.")
     )
-    nearest = symmetric_power(result.noise_cov / scale / scale[:, None], 1.0) * scale * scale[:, None]
+    scale = np.sqrt(np.maximum(np.abs(found.R.diagonal()), 1e-300))
+    nearest = symmetric_power(found.R / scale / scale[:, None], 1.0) * scale * scale[:, None]
     return Gaussian((nearest + nearest.T) / 2)

@@ -1,5 +1,6 @@
-"""Keeping Numba's disk cache of the kernels right: after an edit, and when processes fill it together."""
+"""Filling Numba's disk cache of the kernels, and keeping it right: after an edit, and when processes share it."""
 
+import gc
 import re
 import sys
 import zlib
@@ -8,6 +9,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+from numba.core import event
 from numba.core.caching import IndexDataCacheFile
 
 _RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
@@ -47,10 +49,31 @@ def checksum(filename: str) -> int:
     return zlib.crc32("".join(map(_text, sorted(reached))).encode())
 
 
-@cache
-def _say_once_that_it_compiles() -> None:
-    if sys.stderr is not None and sys.stderr.isatty():
-        print("kdd_fast is compiling its kernels for this machine. Later runs reuse them.", file=sys.stderr, flush=True)
+class _Compiling(event.Listener):
+    """Tells a terminal when the first kernel compiles, and pauses the garbage collector, which would add a tenth."""
+
+    def __init__(self) -> None:
+        self._told = False
+        self._paused_for: object = None
+
+    def on_start(self, compilation: Any) -> None:
+        dispatcher = compilation.data["dispatcher"]
+        if not str(dispatcher.py_func.__module__).startswith("kdd_fast."):
+            return
+        if not self._told and sys.stderr is not None and sys.stderr.isatty():
+            print("kdd_fast is compiling its kernels for this machine. Later runs reuse them.", file=sys.stderr)
+        self._told = True
+        if gc.isenabled():
+            gc.disable()
+            self._paused_for = dispatcher
+
+    def on_end(self, compilation: Any) -> None:
+        if compilation.data["dispatcher"] is self._paused_for:
+            self._paused_for = None
+            gc.enable()
+
+
+event.register("numba:compile", _Compiling())
 
 
 class _FilePerSignature:
@@ -69,10 +92,7 @@ class _FilePerSignature:
         return IndexDataCacheFile(self._folder, f"{self._name}.{digest}", self._stamp)
 
     def load(self, key: Any) -> Any:
-        compiled = self._index(key).load(key)
-        if compiled is None:
-            _say_once_that_it_compiles()
-        return compiled
+        return self._index(key).load(key)
 
     def save(self, key: Any, compiled: Any) -> None:
         self._index(key).save(key, compiled)

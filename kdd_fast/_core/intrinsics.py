@@ -20,20 +20,36 @@ def out_of_line(_: Any) -> Any:
 
 
 @intrinsic
-def flat(_: Any, array: Any) -> Any:
-    """Return a read-only 1-D view of a C-ordered array: `ravel` for helpers, which cannot call it."""
-    result = types.Array(array.dtype, 1, "C", readonly=True)
+def rarely_run(_: Any) -> Any:
+    """Have the calling function compiled for size. Unrolling and vectorising its loops would only cost compile time."""
 
-    def view(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        source = context.make_array(array)(context, builder, args[0])
-        out = context.make_array(result)(context, builder)
-        size = source.itemsize
-        context.populate_array(
-            out, data=source.data, shape=[source.nitems], strides=[size], itemsize=size, meminfo=None
-        )
+    def mark(context: Any, builder: Any, *_: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return types.none(), mark
+
+
+@intrinsic
+def view(_: Any, array: Any, start: Any, shape: Any) -> Any:
+    """Return `array.ravel()[start:].reshape(shape)` for a C-ordered array, with no check of the bounds.
+
+    Numba's own slices and reshapes compile to many times as much code. The view does not keep the array alive.
+    """
+    if array.layout != "C":
+        return None
+    result = array.copy(ndim=len(shape))
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        source, out = context.make_array(array)(context, builder, args[0]), context.make_array(result)(context, builder)
+        sizes, strides = cgutils.unpack_tuple(builder, args[2]), [source.itemsize]
+        for size in reversed(sizes[1:]):
+            strides.insert(0, builder.mul(strides[0], size))
+        data = builder.gep(source.data, [args[1]])
+        context.populate_array(out, data=data, shape=sizes, strides=strides, itemsize=source.itemsize, meminfo=None)
         return out._getvalue()
 
-    return result(array), view
+    return result(array, types.int64, types.UniTuple(types.int64, len(shape))), build
 
 
 @intrinsic

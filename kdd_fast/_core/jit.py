@@ -45,11 +45,13 @@ def kernel(function: Function) -> Function:
     return _cached(function)
 
 
-def leaf_kernel(function: Function) -> Function:
-    """Compile an entry point whose sums may be reordered, so that they vectorise.
+def bare_kernel(function: Function) -> Function:
+    """Compile an entry point that allocates nothing. With no references to count, it is quicker to compile and call."""
+    return _cached(function, _nrt=False)
 
-    No other kernel may call it: a second copy could be ordered differently. Those use `sums.summer`.
-    """
+
+def leaf_kernel(function: Function) -> Function:
+    """Compile an entry point whose sums may be reordered, so that they vectorise."""
     return _cached(function, fastmath=_FASTMATH | {"reassoc"})
 
 
@@ -58,6 +60,24 @@ def parallel_kernel(function: Function) -> Function:
     return _cached(function, parallel=True)
 
 
+def _helper(function: Function, **options: Any) -> Function:
+    return cast(Function, njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **INNER | options)(function))
+
+
 def inner(function: Function) -> Function:
     """Compile a helper for kernels. It cannot allocate, so its array views cost no reference counts."""
-    return cast(Function, njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **INNER)(function))
+    return _helper(function)
+
+
+def summing(function: Function) -> Function:
+    """Compile a helper whose sums may be reordered, so that they vectorise.
+
+    Each kernel gets its own copy, which may round differently. A parallel twin calls its serial kernel by address,
+    so the number of threads changes nothing.
+    """
+    return _helper(function, fastmath=_FASTMATH | {"reassoc"})
+
+
+def inlined(function: Function) -> Function:
+    """Paste a helper into its caller. This suits one that only calls others, which would be compiled again in it."""
+    return _helper(function, inline="always")

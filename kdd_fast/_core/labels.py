@@ -4,13 +4,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._types import Ints
-from .jit import Int, inner, kernel
+from .intrinsics import rarely_run
+from .jit import Int, bare_kernel, inner
 
 Labels = NDArray[np.uint8]
 
-_RUN = 1024  # labels that are searched for a flag at once
 # A step's label is its noise level plus these flags.
-LEVEL_BITS, OFF_GRID, FAR, NOT_BINNED = 31, 32, 64, 128
+LEVEL_BITS, OFF_GRID, STRAY, NOT_BINNED = 31, 32, 64, 128
 
 
 @inner
@@ -36,12 +36,12 @@ def fold_of(number: int, shift: int, shuffle: bool, folds: int) -> Int:
     return (np.int64(scramble(number) >> np.uint64(40)) if shuffle else number >> shift) & (folds - 1)
 
 
-@kernel
 def folds_of(numbers: Ints, shuffle: bool, folds: int) -> Ints:
-    out = np.empty(numbers.size, np.int64)
-    for i in range(numbers.size):
-        out[i] = fold_of(numbers[i], block_shift(numbers[i]), shuffle, folds)
-    return out
+    """Return `fold_of` for each of these residue numbers."""
+    if shuffle:
+        return (scramble.py_func(numbers) >> np.uint64(40)).astype(np.int64) & (folds - 1)  # type: ignore[attr-defined]
+    shifts = np.where(numbers < 512, 2, np.clip(np.frexp(numbers)[1] - 7, 3, 10))
+    return (numbers >> shifts) & (folds - 1)
 
 
 @inner
@@ -49,17 +49,25 @@ def _upper_half_wins(block: int, depth: int) -> int:
     return int(np.int64(scramble(block * 64 + depth) >> np.uint64(63)))
 
 
-@kernel
-def sample_steps(labels: Labels, first: int, level: int, depth: int) -> tuple[Ints, Ints]:
-    """Return the binned steps of one noise level that win their aligned block of `2 ** depth` steps.
+def sample_of(labels: Labels, first: int, level: int, depth: int, expected: int) -> Ints:
+    """Return what `sample_steps` finds, as `(2, steps)`."""
+    out = np.empty((2, expected + expected // 4), np.int64)
+    while (found := sample_steps(labels, first, level, depth, out)) > out.shape[1]:
+        out = np.empty((2, found), np.int64)
+    return out[:, :found]
 
-    Blocks play a fixed knock-out, so the sample is spread evenly, follows no period of the model, and
-    does not depend on chunking. The second array is the depth up to which each step goes on winning.
+
+@bare_kernel
+def sample_steps(labels: Labels, first: int, level: int, depth: int, out: Ints) -> int:
+    """Find the binned steps of one noise level that win their aligned block of `2 ** depth` steps.
+
+    Blocks play a fixed knock-out, so the sample is spread evenly, follows no period of the model, and does not depend
+    on chunking. Return their number. As far as it has room, `out[0]` gets the steps, and `out[1]` the depth up to which
+    each goes on winning.
     """
-    low, high = first >> depth, (first + labels.size - 1) >> depth
-    steps, ranks = np.empty(256, np.int64), np.empty(256, np.int64)
+    rarely_run()
     found = 0
-    for block in range(low, high + 1):
+    for block in range(first >> depth, ((first + labels.size - 1) >> depth) + 1):
         step = block
         for down in range(depth, 0, -1):
             step = 2 * step + _upper_half_wins(step, down)
@@ -67,31 +75,7 @@ def sample_steps(labels: Labels, first: int, level: int, depth: int) -> tuple[In
             rank = depth
             while rank < 56 and _upper_half_wins(step >> (rank + 1), rank + 1) == (step >> rank) & 1:
                 rank += 1
-            if found == steps.size:
-                steps, ranks = np.concatenate((steps, steps)), np.concatenate((ranks, ranks))
-            steps[found], ranks[found] = step - first, rank
+            if found < out.shape[1]:
+                out[0, found], out[1, found] = step - first, rank
             found += 1
-    return steps[:found], ranks[:found]
-
-
-@kernel
-def flagged(labels: Labels, flag: int) -> Ints:
-    """Return the positions of the labels with this flag, quickly where they are few."""
-    bit, total = np.uint8(flag), 0
-    counts = np.zeros((labels.size + _RUN - 1) // _RUN, np.int64)
-    for block in range(counts.size):
-        run, union = labels[block * _RUN : (block + 1) * _RUN], np.uint8(0)
-        for t in range(run.size):
-            union = np.uint8(union | run[t])
-        if union & bit:
-            for t in range(run.size):
-                counts[block] += run[t] & bit != 0
-            total += counts[block]
-    out, found = np.empty(total, np.int64), 0
-    for block in range(counts.size):
-        if counts[block]:
-            for t in range(block * _RUN, min((block + 1) * _RUN, labels.size)):
-                if labels[t] & bit:
-                    out[found] = t
-                    found += 1
-    return out
+    return found

@@ -1,14 +1,28 @@
-"""What the residue kernels take, and the buffers that they work in."""
+"""What the residue kernels take, and where they leave their results.
+
+Residue i is a window of L rows: y_i = sum_j D_ij (z_{i+j} - mean) - sum_j E_ij G_{i+j} u_{i+j} - offset.
+The D are its *taps*. With A a left inverse of H and P one of the noise gain, L = 2 and
+
+    E_0 = output P,    D_1 = E_0 A_{i+1},    D_0 = -E_0 F_i A_i.
+
+Constant taps of any length can be given instead.
+
+There are two residue kernels, `scalar_residues` and `matrix_residues`. Both are called by address, as
+
+    kernel(rows, recipe, start, n, keep_taps, scratch) -> ALL_USED or SEE_STATUS
+
+and fill the `Tile` in `scratch` with residues `start` to `start + n`. The taps are sure to be set only with
+`keep_taps`. A negative `start` asks for the kernel's address.
+"""
 
 from typing import NamedTuple
 
-import numpy as np
+from .._types import Floats
+from .intrinsics import view
+from .jit import inner
 
-from .._types import Floats, Ints
-from .intrinsics import out_of_line
-from .jit import Int, kernel
-
-USED, MISSING, UNDETERMINED, NO_INPUT, FAULT = range(5)
+USED, MISSING, UNDETERMINED, NO_INPUT, ACROSS_RUNS, FAULT = range(6)  # a residue's status
+ALL_USED, SEE_STATUS = 0, 2  # `call_at` gives 1 for a kernel that raised
 
 
 class Rows(NamedTuple):
@@ -20,11 +34,8 @@ class Rows(NamedTuple):
     G: Floats
     H: Floats
     gain: Floats  # (T, n_x, n_w); n_w = 0 stands for the identity
-    covs: Floats  # (T, components * n_z, n_z)
-
-
-class ScalarRows(Rows):
-    """Rows with one state and sensor, one input or none, and a constant H and gain."""
+    covs: Floats  # (T, terms * n_z, n_z)
+    run_starts: Floats  # (T, 1, 1): 1 at a row that no residue may join to the row before
 
 
 class Recipe(NamedTuple):
@@ -42,80 +53,35 @@ class Recipe(NamedTuple):
 
 
 class Tile(NamedTuple):
-    """One worker's buffers. The last axis is the step."""
+    """Consecutive residues, with the step as the last axis. Those that are not used hold any values, NaN too."""
 
-    y: Floats  # (d, 1) residues, zero where not used
+    ready: Floats  # [0] is the number of steps for which what is constant need not be computed again
+    status: Floats  # set only along with SEE_STATUS
+    y: Floats  # (d, 1)
     cov: Floats  # (d, d) covariance of their sensor noise
     lagged: Floats  # (d, d) at t: its covariance between residues t + L - 1 and t, which share no w
     taps: Floats  # (L, d, n_z)
-    status: Ints
-    z: Floats
-    present: Floats
-    u: Floats
-    push: Floats
-    F: Floats
-    G: Floats
-    R: Floats
-    part: Floats
-    drives: Floats
-    weighted_taps: Floats
-    H: Floats
-    H_inverse: Floats
-    H_metric: Floats
-    carried: Floats
-    gain: Floats
-    gain_inverse: Floats
-    gain_metric: Floats
-    product: Floats
-    output: Floats
-    full: Floats  # (2,) whether H and the gain have full rank
-    spare: Floats
-    ready: Ints  # how many steps of the constant buffers still hold
+    end: int  # the first row of the scratch array after these
 
 
-@kernel
-def _aligned(rows: Int, columns: Int, width: int) -> Floats:
-    """Allocate a tile whose rows start on cache lines."""
-    out_of_line()
-    flat = np.empty(rows * columns * width + 8)
-    skip = (-np.int64(flat.ctypes.data) // 8) % 8
-    return flat[skip : skip + rows * columns * width].reshape(rows, columns, width)
+def tile_rows(d: int, window: int, n_z: int) -> int:
+    """Return `Tile.end`."""
+    return 2 + d + 2 * d * d + window * d * n_z
 
 
-@kernel
-def new_tile(rows: Rows, recipe: Recipe, width: int) -> Tile:
-    out_of_line()
-    one, two = np.int64(1), np.int64(2)
-    n_z, n_u, n_x = rows.z.shape[1], rows.u.shape[1], rows.F.shape[1]
-    d, n_w = recipe.output.shape
-    window = recipe.taps.shape[0] if recipe.taps.shape[0] else 2
-    width = (width + window + 7) // 8 * 8
+@inner
+def tile_in(scratch: Floats, d: int, window: int, n_z: int) -> Tile:
+    """Return the tile that the first rows of `scratch`, `(rows, steps)`, hold."""
+    width = scratch.shape[1]
+    cov_at = 2 + d
+    lagged_at = cov_at + d * d
+    taps_at = lagged_at + d * d
     return Tile(
-        _aligned(d, one, width),
-        _aligned(d, d, width),
-        _aligned(d, d, width),
-        _aligned(window * d, n_z, width).reshape(window, d, n_z, width),
-        np.empty(width, np.int64),
-        _aligned(n_z, one, width),
-        _aligned(n_z, one, width),
-        _aligned(n_u, one, width),
-        _aligned(n_x, one, width),
-        _aligned(n_x, n_x, width),
-        _aligned(n_x, n_u, width),
-        _aligned(n_z, n_z, width),
-        _aligned(rows.covs.shape[1], n_z, width),
-        _aligned(window * d, n_x, width).reshape(window, d, n_x, width),
-        _aligned(d, n_z, width),
-        _aligned(n_z, n_x, width),
-        _aligned(n_x, n_z, width),
-        _aligned(n_z, n_z, width),
-        _aligned(n_x, n_z, width),
-        _aligned(n_x, n_w, width),
-        _aligned(n_w, n_x, width),
-        _aligned(n_x, n_x, width),
-        _aligned(n_x, n_z, width),
-        _aligned(d, n_w, width),
-        _aligned(two, one, width),
-        _aligned(n_x + 1, n_x + 1, width),
-        np.zeros(1, np.int64),
+        ready=view(scratch, 0, (width,)),
+        status=view(scratch, width, (width,)),
+        y=view(scratch, 2 * width, (d, 1, width)),
+        cov=view(scratch, cov_at * width, (d, d, width)),
+        lagged=view(scratch, lagged_at * width, (d, d, width)),
+        taps=view(scratch, taps_at * width, (window, d, n_z, width)),
+        end=taps_at + window * d * n_z,
     )

@@ -1,9 +1,10 @@
 """A tile's sensor covariances, and the taps that turn its measurements into residues."""
 
 from .._types import Floats
-from .intrinsics import out_of_line
-from .jit import Flag, inner
-from .rows import Recipe, Rows, Tile
+from .buffers import Inversion, Products, Readings
+from .intrinsics import out_of_line, view
+from .jit import inlined, inner
+from .rows import Recipe, Rows
 from .tiles import ADD, NEXT, NOW, SET, TRANSPOSED, fill, left_inverse, load, multiply
 
 
@@ -15,21 +16,23 @@ def _mask(row: Floats, seen: Floats, m: int) -> None:
 
 
 @inner
-def sensor_covariance(rows: Rows, recipe: Recipe, tile: Tile, start: int, m: int, gaps: Flag) -> None:
+def sensor_covariance(
+    read: Readings, covs: Floats, weights: Floats, spread: Floats, start: int, m: int, gaps: bool
+) -> None:
     out_of_line()
-    load(tile.part, rows.covs, start, m)
-    n_z = tile.R.shape[0]
+    load(read.R_terms, covs, start, m)
+    n_z = read.R.shape[0]
     for i in range(n_z):
         for j in range(n_z):
-            total = tile.R[i, j]
-            fill(total, recipe.spread[i, j], m)
-            for c in range(recipe.weights.size):
-                part, weight = tile.part[c * n_z + i, j], recipe.weights[c]
+            total = read.R[i, j]
+            fill(total, spread[i, j], m)
+            for c in range(weights.size):
+                term, weight = read.R_terms[c * n_z + i, j], weights[c]
                 for t in range(m):
-                    total[t] += weight * part[t]
+                    total[t] += weight * term[t]
             if gaps:
-                _mask(total, tile.present[i, 0], m)
-                _mask(total, tile.present[j, 0], m)
+                _mask(total, read.present[i, 0], m)
+                _mask(total, read.present[j, 0], m)
 
 
 @inner
@@ -42,47 +45,58 @@ def _set_metric(metric: Floats, cov: Floats, use_cov: bool, ridge: Floats, m: in
                 out[t] = source[t] + extra if use_cov else extra
 
 
-@inner
-def derive_taps(rows: Rows, recipe: Recipe, tile: Tile, start: int, n: int, fresh: bool, gaps: bool) -> bool:
+@inlined
+def derive_taps(
+    rows: Rows,
+    recipe: Recipe,
+    taps: Floats,
+    read: Readings,
+    of_H: Inversion,
+    of_gain: Inversion,
+    products: Products,
+    start: int,
+    n: int,
+    fresh: bool,
+    gaps: bool,
+) -> bool:
     """Bring the taps up to date; return whether they were computed again."""
-    out_of_line()
-    n_z, n_x = tile.H.shape[:2]
+    n_z, n_x = of_H.matrix.shape[:2]
     noise_varies = recipe.weighted and rows.covs.shape[0] > 1
     weigh_sensors, weigh_states = (recipe.weighted and n_z > n_x, recipe.weighted and 0 < rows.gain.shape[2] < n_x)
     new_inverse = fresh or rows.H.shape[0] > 1 or (weigh_sensors and noise_varies)
     if new_inverse:
-        load(tile.H, rows.H, start, n + 1)
+        load(of_H.matrix, rows.H, start, n + 1)
         if gaps:
             for s in range(n_z):
                 for j in range(n_x):
-                    _mask(tile.H[s, j], tile.present[s, 0], n + 1)
-        _set_metric(tile.H_metric, tile.R, weigh_sensors, recipe.metric, n + 1)
-        left_inverse(tile.H_inverse, tile.full[0, 0], tile.H, tile.H_metric, tile.spare, n + 1)
+                    _mask(of_H.matrix[s, j], read.present[s, 0], n + 1)
+        _set_metric(of_H.metric, read.R, weigh_sensors, recipe.metric, n + 1)
+        left_inverse(of_H.inverse, of_H.full[0, 0], of_H.matrix, of_H.metric, products.spare, n + 1)
     new_carried = new_inverse or rows.F.shape[0] > 1
     if new_carried:
-        load(tile.F, rows.F, start, n)
-        multiply(tile.carried, tile.F, NOW, tile.H_inverse, NOW, n, 1.0, SET)
+        load(products.F, rows.F, start, n)
+        multiply(products.carried, products.F, NOW, of_H.inverse, NOW, n, 1.0, SET)
     new_drive = fresh or rows.gain.shape[0] > 1 or (weigh_states and (new_carried or noise_varies))
     if fresh:
-        for i in range(tile.output.shape[0]):
-            for j in range(tile.output.shape[1]):
-                out = tile.output[i, j] if rows.gain.shape[2] else tile.drives[0, i, j]
+        for i in range(products.output.shape[0]):
+            for j in range(products.output.shape[1]):
+                out = products.output[i, j] if rows.gain.shape[2] else products.drives[0, i, j]
                 fill(out, recipe.output[i, j], n)
-        fill(tile.full[1, 0], 1.0, n)
+        fill(of_gain.full[0, 0], 1.0, n)
     if new_drive and rows.gain.shape[2]:
         if weigh_states:  # the covariance of the sensor noise in x_{k+1} - F x_k
-            multiply(tile.product, tile.H_inverse, NEXT, tile.R, NEXT, n, 1.0, SET)
-            multiply(tile.gain_metric, tile.product, NOW, tile.H_inverse, NEXT, n, 1.0, TRANSPOSED)
-            multiply(tile.product, tile.carried, NOW, tile.R, NOW, n, 1.0, SET)
-            multiply(tile.gain_metric, tile.product, NOW, tile.carried, NOW, n, 1.0, ADD | TRANSPOSED)
-        _set_metric(tile.gain_metric, tile.gain_metric, weigh_states, recipe.metric[n_z:], n)
-        load(tile.gain, rows.gain, start, n)
-        left_inverse(tile.gain_inverse, tile.full[1, 0], tile.gain, tile.gain_metric, tile.spare, n)
-        multiply(tile.drives[0], tile.output, NOW, tile.gain_inverse, NOW, n, 1.0, SET)
+            multiply(products.states_by_R, of_H.inverse, NEXT, read.R, NEXT, n, 1.0, SET)
+            multiply(of_gain.metric, products.states_by_R, NOW, of_H.inverse, NEXT, n, 1.0, TRANSPOSED)
+            multiply(products.states_by_R, products.carried, NOW, read.R, NOW, n, 1.0, SET)
+            multiply(of_gain.metric, products.states_by_R, NOW, products.carried, NOW, n, 1.0, ADD | TRANSPOSED)
+        _set_metric(of_gain.metric, of_gain.metric, weigh_states, view(recipe.metric, n_z, (n_x,)), n)
+        load(of_gain.matrix, rows.gain, start, n)
+        left_inverse(of_gain.inverse, of_gain.full[0, 0], of_gain.matrix, of_gain.metric, products.spare, n)
+        multiply(products.drives[0], products.output, NOW, of_gain.inverse, NOW, n, 1.0, SET)
     if new_drive or new_inverse:
-        multiply(tile.taps[1], tile.drives[0], NOW, tile.H_inverse, NEXT, n, 1.0, SET)
+        multiply(taps[1], products.drives[0], NOW, of_H.inverse, NEXT, n, 1.0, SET)
     if new_drive or new_carried:
-        multiply(tile.taps[0], tile.drives[0], NOW, tile.carried, NOW, n, -1.0, SET)
+        multiply(taps[0], products.drives[0], NOW, products.carried, NOW, n, -1.0, SET)
     return new_drive or new_carried
 
 

@@ -7,9 +7,8 @@ loop then runs along the steps and vectorises, whatever the size of the matrix.
 import numpy as np
 
 from .._types import Floats
-from .intrinsics import flat, out_of_line
-from .jit import Int, inner
-from .sums import dot_of, total_of
+from .intrinsics import out_of_line, view
+from .jit import Int, inner, summing
 
 NOW, NEXT = np.int64(0), np.int64(1)
 SET, ADD, TRANSPOSED, CONSTANT = np.int64(0), np.int64(1), np.int64(2), np.int64(4)
@@ -24,10 +23,13 @@ def fill(row: Floats, value: float, n: int) -> None:
         row[t] = value
 
 
-@inner
+@summing
 def dot(a: Floats, b: Floats, n: int) -> float:
     out_of_line()
-    return dot_of((a, b), n)[0]
+    total = 0.0
+    for t in range(n):
+        total += a[t] * b[t]
+    return total
 
 
 @inner
@@ -46,7 +48,7 @@ def _copy_strided(out: Floats, source: Floats, stride: int, n: int) -> None:
 
 @inner
 def load(tile: Floats, source: Floats, start: int, n: int) -> bool:
-    """Copy `n` steps of `source`, `(steps or 1, rows, columns)`; return whether all is finite."""
+    """Copy `n` steps of `source`, `(steps or 1, rows, columns)`; return True only if all is finite."""
     out_of_line()
     rows, columns = tile.shape[:2]
     check, size = 0.0, rows * columns
@@ -57,8 +59,8 @@ def load(tile: Floats, source: Floats, start: int, n: int) -> bool:
                 fill(out, source[0, i, j], n)
                 check += source[0, i, j] * 0.0
             else:
-                _copy_strided(out, flat(source)[start * size + i * columns + j :], size, n)
-                check += total_of((out,), n)[0] * 0.0
+                _copy_strided(out, view(source, start * size + i * columns + j, (n * size,)), size, n)
+                check += dot(out, out, n) * 0.0
     return check == 0.0
 
 
@@ -71,9 +73,9 @@ def multiply(out: Floats, a: Floats, a_at: Int, b: Floats, b_at: Int, n: int, sc
             target = out[i, j]
             for k in range(0, a.shape[1], 2):  # two terms a sweep; an odd last one is doubled and halved
                 other = min(k + 1, a.shape[1] - 1)
-                left, left_2 = a[i, k, a_at:], a[i, other, a_at:]
-                right = b[j, k, b_at:] if mode & TRANSPOSED else b[k, j, b_at:]
-                right_2 = b[j, other, b_at:] if mode & TRANSPOSED else b[other, j, b_at:]
+                left, left_2 = view(a[i, k], a_at, (n,)), view(a[i, other], a_at, (n,))
+                right = view(b[j, k] if mode & TRANSPOSED else b[k, j], b_at, (n,))
+                right_2 = view(b[j, other] if mode & TRANSPOSED else b[other, j], b_at, (n,))
                 factor, keep = scale if other > k else 0.5 * scale, k > 0 or mode & ADD != 0
                 if mode & CONSTANT:
                     first, second = factor * left[0], factor * left_2[0]

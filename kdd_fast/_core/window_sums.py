@@ -14,7 +14,7 @@ from numba import prange
 from .._types import Floats, Ints
 from .intrinsics import call_at, out_of_line, own_address
 from .jit import inner, kernel, parallel_kernel
-from .rows import FAULT, MISSING, NO_INPUT, USED, Rows
+from .rows import ACROSS_RUNS, FAULT, MISSING, NO_INPUT, USED, Rows
 from .scoring import factor, matmul
 
 
@@ -32,7 +32,7 @@ class Guess(NamedTuple):
 class NormalEquations(NamedTuple):
     """Per block of windows. M = d g / d w_mean."""
 
-    statuses: Ints  # (blocks, 5), as in `tally.Totals`
+    statuses: Ints  # (blocks, FAULT + 1), as in `tally.Totals`
     ranks: Ints  # (blocks,) the greatest rank of O
     mean_normal: Floats  # (blocks, n_w, 1 + n_w): [g, M] summed over the window's w
     squares: Floats  # (blocks, unknowns, 1 + n_w, 1 + n_w): the products of [g, M] that each unknown scales
@@ -49,6 +49,9 @@ def _read(rows: Rows, guess: Guess, start: int, y: Floats, x: Floats) -> int:
     """Fill y with the window's measurements, less what the inputs and means explain. Return its status."""
     out_of_line()
     n_z, n_x, status = rows.z.shape[1], rows.F.shape[1], USED
+    for j in range(1, guess.length):
+        if rows.run_starts[_at(rows.run_starts, start + j), 0, 0]:
+            return ACROSS_RUNS
     for a in range(n_x):
         x[0, a] = 0.0
     for j in range(guess.length):
@@ -206,9 +209,29 @@ def _add(
                         )
 
 
+@inner
+def _size(g: Floats, guess: Guess, sensors: Floats) -> float:
+    """Return the root of Z'P Z, as g' cov(s) g: unlike Z, g holds no large state to cancel."""
+    n_w, n_z, total = guess.Q.shape[0], sensors.shape[1], 0.0
+    drawn = (guess.length - 1) * n_w
+    for j in range(guess.length):
+        for a in range(n_w if j + 1 < guess.length else 0):
+            for b in range(n_w):
+                total += g[j * n_w + a] * guess.Q[a, b] * g[j * n_w + b]
+        for a in range(n_z):
+            for b in range(n_z):
+                total += g[drawn + j * n_z + a] * sensors[j, a, b] * g[drawn + j * n_z + b]
+    return np.sqrt(abs(total))
+
+
 @kernel
-def window_sums(worker: int, workers: int, rows: Rows, guess: Guess, edges: Ints, sums: NormalEquations) -> int:
-    """Fill this worker's blocks. Block i holds the windows that start at rows `edges[i]` to `edges[i + 1]`."""
+def window_sums(
+    worker: int, workers: int, rows: Rows, guess: Guess, edges: Ints, sums: NormalEquations, sizes: Floats
+) -> int:
+    """Fill this worker's blocks. Block i holds the windows that start at rows `edges[i]` to `edges[i + 1]`.
+
+    `sizes` gets the root of Z'P Z for each window that is used: its size, in units of its own guessed noise.
+    """
     if worker < 0:
         return own_address()
     varying = max(rows.F.shape[0], rows.H.shape[0], rows.gain.shape[0], rows.covs.shape[0]) > 1
@@ -238,6 +261,7 @@ def window_sums(worker: int, workers: int, rows: Rows, guess: Guess, edges: Ints
                 for i in range(size):
                     for j in range(size):
                         second[i, j] += g[i] * g[j]
+                sizes[start] = _size(g, guess, sensors)
                 count += 1
             if status == FAULT:
                 sums.statuses[block, FAULT] = start + 1
@@ -251,9 +275,9 @@ def window_sums(worker: int, workers: int, rows: Rows, guess: Guess, edges: Ints
 
 @parallel_kernel
 def window_sums_parallel(
-    address: int, workers: int, rows: Rows, guess: Guess, edges: Ints, sums: NormalEquations
+    address: int, workers: int, rows: Rows, guess: Guess, edges: Ints, sums: NormalEquations, sizes: Floats
 ) -> int:
     failed = 0
     for worker in prange(workers):
-        failed += call_at(address, (np.int64(worker), workers, rows, guess, edges, sums))
+        failed += call_at(address, (np.int64(worker), workers, rows, guess, edges, sums, sizes))
     return failed

@@ -15,6 +15,7 @@ from .linear import LinearModel
 BETWEEN_STEPS = ("u", "F", "G", "noise_gain")
 _CHUNK = 2**20  # residues per kernel call
 _COPY_BYTES = 2**24  # of inputs converted to C-ordered float64 at a time
+ONE_RUN = frozen(np.zeros((1, 1, 1)))
 
 
 class ModelArrays(NamedTuple):
@@ -36,6 +37,7 @@ class Arrays(NamedTuple):
     H: NDArray[Any]
     noise_gain: NDArray[Any]
     cov: NDArray[Any]  # (T, terms, n_z, n_z) of the sensor noise
+    run_starts: NDArray[Any] = ONE_RUN  # (T, 1, 1): true at the first row of each run but the first
 
     @property
     def steps(self) -> int:
@@ -122,10 +124,10 @@ def measurements_of(model: LinearModel, z: ArrayLike) -> NDArray[Any]:
     return columns("z", z, require_model(model).n_z, f"H has {model.n_z} row(s)")
 
 
-def as_rows(arrays: Arrays, kind: type[Rows] = Rows) -> Rows:
+def as_rows(arrays: Arrays) -> Rows:
     """Return the arrays as the kernels take them. Those that are not C-ordered float64 are copied."""
-    z, u, F, G, H, gain, covs = map(frozen, arrays)
-    return kind(z, u, F, G, H, gain, covs.reshape(len(covs), covs.shape[1] * covs.shape[2], covs.shape[3]))
+    z, u, F, G, H, gain, covs, run_starts = map(frozen, arrays)
+    return Rows(z, u, F, G, H, gain, covs.reshape(len(covs), covs.shape[1] * covs.shape[2], covs.shape[3]), run_starts)
 
 
 def chunk_for(arrays: Arrays) -> int:

@@ -1,44 +1,53 @@
 """A log bound to its model and noise: the form of its residues, and any of them on demand."""
 
-from dataclasses import dataclass
-from typing import NoReturn
+from functools import cached_property
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._base.checks import axes_of, numeric, whole_number
+from .._core.buffers import work_rows
+from .._core.emit import emit
 from .._core.jit import frozen
-from .._core.residues import emit
-from .._core.rows import FAULT, Recipe, Rows, ScalarRows
+from .._core.matrix_residues import matrix_residues
+from .._core.rows import FAULT, Recipe, Rows, tile_rows
+from .._core.scalar_residues import WORK_ROWS, scalar_residues
 from .._messages import At, InputError, Option
 from .._model.arrays import Arrays, arrays_of, as_rows, columns, inputs_of, measurements_of, model_arrays, take
 from .._model.linear import LinearModel, require_recoverable
 from .._model.noise.law import Law
 from .._model.noise.resolve import Noise, resolve
 from .._types import Floats, Ints
+from .constant import with_constant_model
 from .faults import check_window
 from .loadings import OneValue
+from .runs import run_starts
 from .scales import rank, typical_variances
 from .window import MAX_WINDOW, Window, shortest_window
 
 _RIDGE = 1e-8
 _STRETCH = 2**14  # residues that are held at a time in the search for a fault
+_SHORT = 2**15  # rows of a scalar log that cost less to compute whole than to pick from
+_TILE = 1024  # residues that are computed at a time
+_ONE = np.ones(1)
+
+_addresses: dict[bool, int] = {}  # of the residue kernels, by whether they are the scalar one
 
 
-@dataclass(frozen=True)
-class Residues:
+class Residues(NamedTuple):
     """Some residues in full."""
 
     values: Floats  # (m, d)
     covs: Floats  # (m, d, d) of the sensor noise in them
-    taps: Floats  # (m, L, d, n_z)
+    taps: Floats  # (m, L, d, n_z), or no rows
     status: NDArray[np.uint8]
 
     def where(self, keep: NDArray[np.bool_]) -> "Residues":
-        return self if keep.all() else Residues(*(array[keep] for array in vars(self).values()))
+        return self if keep.all() else Residues._make(a[keep] if len(a) else a for a in self)
 
     def joined(self, other: "Residues") -> "Residues":
-        return Residues(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+        return Residues._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
 def _metric(typical: Floats, tall: bool, weighted: bool) -> Floats:
@@ -67,8 +76,10 @@ class Log:
         self.n_w = gain.shape[2] or n_x
         require_recoverable(self.n_w, n_x)
         self.components = tuple(range(self.n_w)) if components is None else axes_of("components", components, self.n_w)
-        sensors, states = (np.ones(1), np.ones(1)) if H[0].size == 1 else typical_variances(law, self.covs, H)
+        sensors, states = (_ONE, _ONE) if H[0].size == 1 else typical_variances(law, self.covs, H)
         if form is None and n_x > 1 and (self.n_z < n_x or (len(H) == 1 and rank(H[0], sensors) < n_x)):
+            self.arrays = arrays = with_constant_model(arrays)
+            F, H, gain = arrays.F, arrays.H, arrays.noise_gain
             form = shortest_window(F, H, gain, sensors, self.components)
         invariant = self.n_z == n_x and len(F) == len(H) == len(gain) == 1
         self.constant_noise = len(self.covs) == 1 and (form is not None or invariant)
@@ -76,7 +87,7 @@ class Log:
         self.window = len(self.form.taps) or 2
         self.n_residues = max(len(self.z) - self.window + 1, 0)
         self.first_step = 0  # of a longer log, for messages
-        self._kind = ScalarRows if H.size == 1 and gain.size <= 1 and u.shape[1] <= 1 else Rows
+        self._scalar = H.size == 1 and gain.size <= 1 and u.shape[1] <= 1
         self._metric = np.concatenate(
             [_metric(sensors, self.n_z > n_x, weighted), _metric(states, 0 < gain.shape[2] < n_x, weighted)]
         )
@@ -90,10 +101,14 @@ class Log:
         u: ArrayLike | None,
         components: ArrayLike | None,
         weighted: bool,
+        runs: ArrayLike | None = None,
     ) -> "Log":
         measurements = measurements_of(model, z)
         law, covs = resolve(noise, model.n_z)
-        return cls(arrays_of(measurements, inputs_of(model, u), model_arrays(model), covs), law, components, weighted)
+        arrays = arrays_of(measurements, inputs_of(model, u), model_arrays(model), covs)
+        if runs is not None:
+            arrays = arrays._replace(run_starts=run_starts(runs, arrays.steps))
+        return cls(arrays, law, components, weighted)
 
     @classmethod
     def of_samples(cls, samples: ArrayLike, noise: Noise, components: ArrayLike | None) -> "Log":
@@ -125,42 +140,78 @@ class Log:
     def ndim(self) -> int:
         return len(self.components)
 
-    def recipe(self, matrix: Floats | None = None, offset: Floats | None = None) -> Recipe:
-        """Return the recipe for the residues `matrix @ r - offset`, or else for r in the user's units."""
+    @cached_property
+    def plain_recipe(self) -> Recipe:
+        """The recipe for the residues in the user's units."""
         output = np.zeros((self.ndim, self.n_w))
-        output[:, self.components] = np.eye(self.ndim) if matrix is None else matrix
-        weights, spread, mean = map(frozen, (self.law.weights, self.law.spread, self.law.mean))
-        taps, drives, shift = frozen(self.form.taps), frozen(self.form.drives), np.zeros(self.ndim)
-        return Recipe(
-            weights,
-            spread,
-            mean,
-            self._metric,
-            self.weighted,
-            output,
-            shift if offset is None else shift + offset,
-            taps,
-            drives,
-        )
+        for axis, component in enumerate(self.components):
+            output[axis, component] = 1.0
+        law, form = self.law, self.form
+        weights, spread, mean, taps, drives = map(frozen, (law.weights, law.spread, law.mean, form.taps, form.drives))
+        return Recipe(weights, spread, mean, self._metric, self.weighted, output, np.zeros(self.ndim), taps, drives)
+
+    def recipe(self, matrix: Floats, offset: Floats) -> Recipe:
+        """Return the recipe for the residues `matrix @ r - offset`."""
+        plain = self.plain_recipe
+        return plain._replace(output=matrix.dot(plain.output), offset=plain.offset + offset)
+
+    def kernel_address(self) -> int:
+        """Return the address of the residue kernel for this log, which is compiled or loaded on first use."""
+        if self._scalar not in _addresses:
+            kernel, rows = scalar_residues if self._scalar else matrix_residues, as_rows(self.arrays.sliced(0, 2))
+            _addresses[self._scalar] = kernel(rows, self.plain_recipe, -1, 0, False, np.empty((0, 0)))
+        return _addresses[self._scalar]
+
+    def scratches(self, workers: int, more_rows: int, width: int) -> Floats:
+        """Return each worker's scratch array for the residue kernel. A width that 8 divides aligns all its rows."""
+        rows = more_rows + tile_rows(self.ndim, self.window, self.n_z)
+        if self._scalar:
+            rows += WORK_ROWS
+        else:
+            n_x, n_u = self.arrays.G.shape[1:]
+            rows += work_rows(n_x, self.n_z, n_u, self.n_w, self.law.weights.size, self.ndim, self.window)
+        size = workers * rows * width
+        memory = np.empty(size + 8)
+        skip = -memory.__array_interface__["data"][0] // 8 % 8  # to the next cache line
+        scratches = memory[skip : skip + size].reshape(workers, rows, width)
+        scratches[:, 0, 0] = 0  # see `Tile.ready`
+        return scratches
+
+    @cached_property
+    def _all_rows(self) -> Rows:
+        return as_rows(self.arrays)
 
     def rows(self, start: int, stop: int) -> Rows:
         """Return the rows behind residues `start` to `stop`."""
-        return as_rows(self.arrays.sliced(start, stop + self.window - 1), self._kind)
+        if start == 0 and stop == self.n_residues and stop <= _SHORT:
+            return self._all_rows
+        return as_rows(self.arrays.sliced(start, stop + self.window - 1))
 
     def _windows(self, indices: Ints) -> Ints:
         return (indices[:, None] + np.arange(self.window)).ravel()
 
-    def residues(self, recipe: Recipe, indices: Ints) -> Residues:
-        """Return the residues with these numbers."""
-        steps, m, d = self._windows(indices), len(indices), self.ndim
-        rows = as_rows(self.arrays.at(steps), self._kind)
+    def _emitted(self, rows: Rows, recipe: Recipe, starts: Ints, taps: bool) -> Residues:
+        m, d, window = len(starts), self.ndim, self.window
         out = Residues(
-            np.empty((m, d)), np.empty((m, d, d)), np.empty((m, self.window, d, self.n_z)), np.empty(m, np.uint8)
+            np.empty((m, d)),
+            np.empty((m, d, d)),
+            np.empty((m if taps else 0, window, d, self.n_z)),
+            np.empty(m, np.uint8),
         )
-        emit(rows, recipe, self.window, out.values, out.covs, out.taps, out.status)
-        if m and out.status.max() == FAULT:
-            self.require_sound()
+        width = (min(_TILE, len(rows.z)) + window + 8) // 8 * 8
+        emit(self.kernel_address(), rows, recipe, starts, self.scratches(1, 0, width)[0], *out)
         return out
+
+    def residues(self, recipe: Recipe, indices: Ints, taps: bool = True, checked: bool = True) -> Residues:
+        """Return the residues with these numbers. If `checked`, raise should one of them be faulty."""
+        if self._scalar and self.n_residues <= _SHORT:
+            found = self._emitted(self._all_rows, recipe, indices, taps)
+        else:
+            rows = as_rows(self.arrays.at(self._windows(indices)))
+            found = self._emitted(rows, recipe, np.arange(0, len(indices) * self.window, self.window), taps)
+        if checked and FAULT in found.status.tobytes():
+            self.require_sound()
+        return found
 
     def sensor_covs(self, indices: Ints) -> Floats:
         """Return `Steps.covs` for the residues with these numbers."""
@@ -171,11 +222,9 @@ class Log:
 
     def require_sound(self) -> None:
         """Raise for the first residue that cannot be computed."""
-        recipe, d = self.recipe(), self.ndim
         for start in range(0, self.n_residues, _STRETCH):
             m = min(_STRETCH, self.n_residues - start)
-            values, covs, status = np.empty((m, d)), np.empty((0, d, d)), np.empty(m, np.uint8)
-            emit(self.rows(start, start + m), recipe, 1, values, covs, np.empty((m, 0, d, 0)), status)
+            status = self._emitted(self.rows(start, start + m), self.plain_recipe, np.arange(m), taps=False).status
             if status.max() == FAULT:
                 self.explain_fault(start + int(status.argmax()))
 

@@ -1,9 +1,12 @@
 """Separate runs of one system within a log."""
 
+from typing import Any
+
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._messages import At, InputError, Option
+from .._model.arrays import ONE_RUN
 from .._types import Ints
 
 
@@ -18,6 +21,15 @@ def run_edges(runs: ArrayLike | None, steps: int) -> Ints:
     starts = np.flatnonzero(np.concatenate([[True], labels[1:] != labels[:-1]]))[:steps]
     _require_consecutive(labels[starts].tolist(), starts.tolist())
     return np.append(starts if steps else 0, steps).astype(np.int64)
+
+
+def run_starts(runs: ArrayLike | None, steps: int) -> NDArray[Any]:
+    """Return `Arrays.run_starts` for a log of so many rows."""
+    if runs is None or len(edges := run_edges(runs, steps)) == 2:
+        return ONE_RUN
+    starts = np.zeros((steps, 1, 1), bool)
+    starts[edges[1:-1]] = True
+    return starts
 
 
 def _labels(runs: ArrayLike, steps: int) -> np.ndarray:

@@ -150,14 +150,8 @@ def _of_components(loadings: Floats, components: tuple[int, ...]) -> tuple[Loadi
 def shortest_window(
     F: NDArray[Any], H: NDArray[Any], gain: NDArray[Any], variances: Floats, components: tuple[int, ...]
 ) -> Window:
-    """Return the shortest residue that is free of the state. `variances` are typical of the sensors."""
-    n_x, sensors = F.shape[1], rank(H[0], variances) if len(H) == 1 else H.shape[1]
-    if max(len(F), len(H), len(gain)) > 1:
-        raise InputError(
-            f"H has rank {sensors} or less but the state has {n_x} components. With so few sensors, a density needs "
-            "constant F, H and noise_gain.",
-            remedy=(Call("kdd.learn"), " has no such limit, and ", _USE_MOMENTS, "."),
-        )
+    """Return the shortest residue that is free of a constant model's state. `variances` are typical of the sensors."""
+    n_x, sensors = F.shape[1], rank(H[0], variances)
     combine = np.diag(variances**-0.5)
     if sensors < len(variances):  # sensors that measure the same are averaged
         combine = np.linalg.svd(unit_columns(combine @ H[0]))[0][:, :sensors].T @ combine

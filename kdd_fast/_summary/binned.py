@@ -1,7 +1,7 @@
 """The residues' counts beside the transform of the noise in them: what the grid estimators see."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,9 @@ from .._residues.loadings import Loadings, SeveralValues
 from .._types import Complexes, Floats, Ints
 from .regrid import choose_extent, counts_in
 from .summary import Summary
+from .transfer import cell_box as cell_box
+from .transfer import noise_of
+from .transfer import quadratic_form as quadratic_form
 
 
 @dataclass(frozen=True)
@@ -38,15 +41,10 @@ class Binned:
         if extent.shape != grid.shape or extent.start.any() or (extent.factor != 1).any():
             grid = grid.window(extent.start, extent.start + extent.factor * extent.shape, extent.shape)
         strata = [summary.strata[level] for level in sorted(summary.strata)]
-        noise = [stratum.noise(summary.law, 1 / extent.factor) for stratum in strata]
-        transfer = np.array([summary.law.transfer(steps, grid.shape) for steps in noise]) * cell_box(grid.shape)
-        for stratum, part in zip(strata, transfer, strict=True):
-            if np.ndim(stratum.blur_sum):
-                blur = stratum.blur_sum / (stratum.steps * np.outer(extent.factor, extent.factor))
-                part *= np.exp(-0.5 * quadratic_form(blur, grid.shape))
+        noise, transfers = zip(*[noise_of(s, summary.law, extent.factor, grid.shape) for s in strata], strict=True)
         cells, repeats = summary.overflow.keys[:, 2:] + 0.5, summary.overflow.counts
         if len(cells):
-            near = (np.abs(cells - np.divide(summary.frame.grid.shape, 2)) <= summary.frame.reach).all(axis=1)
+            near = (np.abs(cells - summary.frame.centre) <= summary.frame.reach).all(axis=1)
             cells = (cells - extent.start) / extent.factor
             near &= ((cells < 0) | (cells > extent.shape)).any(axis=1)
             cells, repeats = cells[near], repeats[near]
@@ -54,9 +52,9 @@ class Binned:
         return cls(
             grid,
             counts,
-            transfer,
+            np.array(transfers),
             summary.law,
-            noise,
+            list(noise),
             [stratum.steps for stratum in strata],
             off_grid,
             summary.form.loadings.in_cells(grid),
@@ -105,6 +103,15 @@ class Binned:
         return self.pooled.reshape(len(self.pooled), -1).sum(axis=1)
 
     @cached_property
+    def all_counts(self) -> Floats:
+        """The counts of all strata and folds together."""
+        return self.pooled[0] if len(self.pooled) == 1 else np.add.reduce(self.pooled)
+
+    @property
+    def on_grid(self) -> float:
+        return float(sum(self.sizes.tolist()))
+
+    @cached_property
     def pooled_transfer(self) -> Complexes:
         return np.einsum("s,s...->...", self.sizes, self.transfer)
 
@@ -122,23 +129,3 @@ class Binned:
     def predicted(self, masses: Floats) -> Floats:
         """Return the counts of all strata together that these probabilities of w's cells lead to."""
         return fft.inverse(fft.forward(masses, self.grid.ndim) * self.pooled_transfer, self.grid.shape)
-
-
-@lru_cache(maxsize=8)
-def cell_box(shape: tuple[int, ...]) -> Floats:
-    """Return the transform of the uniform law on one cell, which counting in cells convolves with."""
-    box = np.ones(())
-    for t in fft.frequencies(shape):
-        box = np.multiply.outer(box, np.sinc(t / (2 * np.pi)))
-    return box
-
-
-@lru_cache(maxsize=4)
-def _frequencies(shape: tuple[int, ...]) -> tuple[Floats, ...]:
-    return tuple(np.meshgrid(*fft.frequencies(shape), indexing="ij", sparse=True))
-
-
-def quadratic_form(matrix: Floats, shape: tuple[int, ...]) -> Floats:
-    """Return `t' matrix t` at each frequency of a grid."""
-    t = _frequencies(shape)
-    return np.abs(sum(matrix[i, j] * t[i] * t[j] for i in range(len(t)) for j in range(len(t))))

@@ -1,24 +1,37 @@
 """Choosing the grid from a pilot sample of the residues."""
 
 from dataclasses import dataclass
-from math import ceil, log2
+from math import ceil, log2, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.grid import Grid, Lattice
-from .._core.survey import lattice_step, survey
+from .._core import tally
+from .._core.spread import Spread, spread_of
+from .._core.waves import LOW_FREQUENCY
 from .._messages import InputError, Option
-from .._residues.log import Log
+from .._residues.glitches import FAR, MOST_TOGETHER, STRAY
+from .._residues.log import Log, Residues
 from .._types import Floats
 from .parity import parity
-from .pilot import MIN_RESIDUES, pilot_indices, pilot_of, require_variation, rounding_share, too_few, typical_step
+from .pilot import (
+    EVEN_NOISE,
+    MIN_RESIDUES,
+    magnitudes,
+    pilot_of,
+    precision_of,
+    quiet_variances,
+    require_variation,
+    too_few,
+)
+from .strays import weights_of
 
 MAX_GRID_DIMENSIONS = 3
 LONG_LOG = 2**16
 _RUNGS = 4  # cell sizes per octave
 _SHEAR_ABOVE = 0.7  # correlation
-_FAR = 16  # half-widths of the grid
+USUAL, GAP = 5, 6  # the rows of `Frame.marks` after those of `tally`; see `Spread`
 
 
 class Sizing(NamedTuple):
@@ -40,21 +53,44 @@ SIZINGS = {
 NO_GRID = Sizing(1, 1, 1, 0, 200, 16)
 
 
+class Shortest(NamedTuple):
+    """See `shortest`."""
+
+    window: int
+    table: Floats  # see `moment_tests`
+
+
 @dataclass(frozen=True)
 class Frame:
-    """Where a summary counts. `centre` is in cells; see `tally.Binning`."""
+    """Where a summary counts, and how it weighs and judges residues. Lengths are in cells."""
 
     grid: Lattice
     automatic: bool
-    centre: Floats
+    marks: Floats  # (7, d); see `tally.Binning`
     rounding: float  # the share of the residues' variance that the precision of z accounts for
-    noise_traces: Floats  # the pilot's least and largest noise variance
+    noise_traces: tuple[float, float]  # the pilot's least and largest noise variance
     parity: tuple[float, float] = (np.nan, np.nan)  # see `parity`
+    shortest: Shortest | None = None
+
+    @property
+    def centre(self) -> Floats:
+        return self.marks[tally.CENTRE]
+
+    @property
+    def quiet(self) -> Floats:
+        return self.marks[tally.QUIET]
 
     @property
     def reach(self) -> Floats:
-        """How far from the grid's middle a residue becomes an outlier, in cells."""
-        return np.multiply(self.grid.shape, 0.5 if self.sizing is NO_GRID else 0.5 * _FAR)
+        return self.marks[tally.REACH]
+
+    @property
+    def usual(self) -> Floats:
+        return self.marks[USUAL]
+
+    @property
+    def gap(self) -> Floats:
+        return self.marks[GAP]
 
     @property
     def sizing(self) -> Sizing:
@@ -80,32 +116,79 @@ def _basis(values: Floats, always: bool) -> Floats | None:
     return lower / np.diag(lower)
 
 
-class Axis(NamedTuple):
-    low: float
-    high: float
-    cells: int
-    centre: float
-    variance: float
-
-
-def axis_for(ordered: Floats, noise: float, sizing: Sizing, fewest: int) -> Axis:
-    """Return the grid along one axis, given its sorted residues and the deviation of their sensor noise."""
-    low, high, peak, centre, variance = survey(ordered, noise, float(sizing.reach))
-    cells = min(max(fast_size((high - low) / peak * sizing.per_peak), fewest), sizing.most)
-    if sizing is not NO_GRID and 0 < (unit := lattice_step(ordered)) <= max(3 * noise, (high - low) / 24):
+def _edges(ordered: Floats, spread: Spread, noise: float, sizing: Sizing, fewest: int) -> tuple[float, float, int]:
+    """Return the edges and cells of one axis, given its sorted residues and their sensor noise's deviation."""
+    low, high, quantum = spread.low, spread.high, spread.quantum
+    if sizing is NO_GRID:  # one cell, for all but the far residues
+        return spread.mean - FAR * (high - low) / 2, spread.mean + FAR * (high - low) / 2, 1
+    cells = min(max(fast_size((high - low) / spread.peak * sizing.per_peak), fewest), sizing.most)
+    if 0 < quantum <= max(3 * noise, (high - low) / 24):
         # Quantised residues: each cell takes the same number of their values, or the counts would beat.
-        step = unit * max((high - low) / cells // unit, 1)
+        step = quantum * max((high - low) / cells // quantum, 1)
         cells = min(fast_size(max((high - low) / step + 2, 16)), sizing.most)
         middle = ordered[len(ordered) // 2]
-        low = middle - unit * (round((middle - (low + high - cells * step) / 2) / unit) + 0.5)
+        low = middle - quantum * (round((middle - (low + high - cells * step) / 2) / quantum) + 0.5)
         high = low + cells * step
     elif sizing is SIZINGS[1] and noise > 0:  # cells come in a ladder of sizes, so that a batch shares noise sums
         unit = noise * 1.07  # the noise's own variance would fall on the border of two strata
         step = unit * 2 ** (ceil(_RUNGS * log2((high - low) / cells / unit)) / _RUNGS)
         low, high = (low + high - cells * step) / 2, (low + high + cells * step) / 2
-    elif sizing is NO_GRID:  # one cell, for all but the outliers
-        low, high = centre - _FAR * (high - low) / 2, centre + _FAR * (high - low) / 2
-    return Axis(low, high, cells, centre, variance)
+    return low, high, cells
+
+
+def _marks(spread: Spread, quiet: float, lower: float, step: float) -> tuple[float, ...]:
+    """Return one axis's column of `Frame.marks`."""
+    reach, usual = FAR * (spread.high - spread.low) / 2 / step, spread.usual / step
+    centre, frequency = (spread.mean - lower) / step, LOW_FREQUENCY * step / spread.bulk
+    quiet = 2.0 ** ceil(log2(quiet / step**2))  # so that the parts of a log on one grid mostly weigh alike
+    return centre, quiet, min(STRAY * usual, reach), reach, frequency, usual, spread.gap
+
+
+class _Sorted(NamedTuple):
+    """The pilot along each axis, `(d, m)`."""
+
+    values: Floats
+    variances: Floats  # of their sensor noise; one column if that is constant
+    quiet: list[float] | None  # see `quiet_variances`; None if the noise is even
+
+    @classmethod
+    def of(cls, values: Floats, covs: Floats) -> "_Sorted":
+        variances = covs.diagonal(0, 1, 2)
+        ordered, noise = values.T.copy(), variances.T.copy()
+        ordered.sort()
+        noise.sort()
+        even = all([row[-1] <= EVEN_NOISE * row[0] for row in noise])
+        return cls(ordered, noise, None if even else quiet_variances(values, variances).tolist())
+
+
+def _audible(log: Log) -> tuple[Residues, _Sorted]:
+    """Return the pilot without the residues that their own sensor noise drowns, as `tally` leaves them off the grid."""
+    pilot = pilot_of(log)
+    along = _Sorted.of(pilot.values, pilot.covs[:1] if log.constant_noise else pilot.covs)
+    if along.quiet is None:
+        return pilot, along
+    audible = pilot.where(weights_of(pilot.covs, np.array(along.quiet)) >= tally.DROWNED)
+    return audible, along if audible is pilot else _Sorted.of(audible.values, audible.covs)
+
+
+def _chosen_grid(
+    grid: Grid | int | tuple[int, ...] | None, edges: list[tuple[float, float, int]], basis: Floats | None
+) -> Lattice:
+    low, high, shape = zip(*edges, strict=True)
+    if grid is None:
+        return Lattice.trusted(np.array(low), np.array(high), shape, basis)
+    if len(shape) > MAX_GRID_DIMENSIONS:
+        raise InputError(f"A grid has at most {MAX_GRID_DIMENSIONS} axes, but the density has {len(shape)}.")
+    if not isinstance(grid, Grid):
+        grid = Grid(low, high, grid, basis)
+    if min(grid.shape) < 8:
+        raise InputError(f"A grid needs at least 8 cells per axis, not {grid.shape}.")
+    return Lattice.of(grid)
+
+
+def _rounding_sizes(taps: Floats, sensors: list[float]) -> list[float]:
+    """Return, for each axis, the root of the sum of squares of the readings' terms in a residue."""
+    return np.sqrt(np.add.reduce(np.square(taps * sensors), axis=(0, 2))).tolist()
 
 
 def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, shear: bool = True, long: bool = False) -> Frame:
@@ -118,35 +201,43 @@ def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, shear: boo
     d, sizing = log.ndim, SIZINGS.get(log.ndim, NO_GRID)
     if isinstance(grid, Grid) and grid.ndim != d:
         raise InputError(f"The grid has {grid.ndim} axes, but the density has {d}.")
-    pilot = pilot_of(log)
-    values, covs = pilot.values, pilot.covs
-    rows = np.asarray(log.z[:: len(log.z) // 16 + 1, :, 0], float)
-    require_variation(log, rows, values, pilot.taps[0, -1])
-    basis = grid.basis if isinstance(grid, Grid) else _basis(values, sizing is NO_GRID) if d > 1 and shear else None
-    noise, along = covs[typical_step(covs)], values
+    (values, covs, taps, _), along = _audible(log)
+    sensors, changes = magnitudes(log.z)
+    sizes = _rounding_sizes(taps[0], sensors)
+    narrow = [row[-1] - row[0] <= 1e-13 * max(size, abs(row[0])) for row, size in zip(along.values, sizes, strict=True)]
+    if any(narrow) or not changes:
+        require_variation(log, values, taps[0, -1])
+
+    basis = None
+    if isinstance(grid, Grid):
+        basis = grid.basis
+    elif d > 1 and shear:
+        basis = _basis(values, always=sizing is NO_GRID)
     if basis is not None:
         inverse = np.linalg.inv(basis)
-        noise, along = inverse @ noise @ inverse.T, values @ inverse.T
-    ordered = np.sort(np.ascontiguousarray(along.T))
-    if basis is not None and (ordered[:, -1] - ordered[:, 0] <= 1e-9 * np.ptp(values, axis=0)).any():
-        raise InputError(
-            "The residues' components are exact multiples of each other.",
-            remedy=("Pick fewer with ", Option("components"), "."),
-        )
+        covs = inverse @ (covs[:1] if log.constant_noise else covs) @ inverse.T
+        along, sizes = _Sorted.of(values @ inverse.T, covs), _rounding_sizes(inverse @ taps[0], sensors)
+        if (along.values[:, -1] - along.values[:, 0] <= 1e-9 * np.ptp(values, axis=0)).any():
+            raise InputError(
+                "The residues' components are exact multiples of each other.",
+                remedy=("Pick fewer with ", Option("components"), "."),
+            )
+
     fewest = sizing.usual if long or log.n_residues >= LONG_LOG else sizing.fewest
-    axes = [axis_for(ordered[i], max(noise[i, i].item(), 0) ** 0.5, sizing, fewest) for i in range(d)]
-    low, high, shape, centre, variances = (np.array(column) for column in zip(*axes, strict=True))
-    automatic = grid is None
-    if grid is None:
-        grid = Lattice.trusted(low, high, tuple(shape.tolist()), basis)
-    elif sizing is NO_GRID:
-        raise InputError(f"A grid has at most {MAX_GRID_DIMENSIONS} axes, but the density has {d}.")
-    elif not isinstance(grid, Grid):
-        grid = Grid(low, high, grid, basis)
-    if sizing is not NO_GRID and min(grid.shape) < 8:
-        raise InputError(f"A grid needs at least 8 cells per axis, not {grid.shape}.")
-    grid = Lattice.of(grid)
-    traces = np.einsum("kab,ab->k", covs, grid.inverse.T @ grid.inverse)
-    rounding = rounding_share(log.z, pilot.taps[0] if basis is None else inverse @ pilot.taps[0], variances)
-    extremes, agreement = np.array([traces.min(), traces.max()]), parity(log, pilot_indices(log.n_residues))
-    return Frame(grid, automatic, (centre - grid.lower) / grid.step, rounding, extremes, agreement)
+    spreads, edges, quiet = [], [], []
+    for ordered, variances in zip(along.values, along.variances, strict=True):
+        noise = sqrt(max(variances.item(len(variances) // 2), 0.0))
+        spreads.append(spread := spread_of(ordered, noise, float(sizing.reach), min(log.window, MOST_TOGETHER)))
+        edges.append(_edges(ordered, spread, noise, sizing, fewest))
+        quiet.append(max(spread.variance, EVEN_NOISE * variances.item(0)))
+    lattice = _chosen_grid(grid, edges, basis)
+    columns = map(_marks, spreads, along.quiet or quiet, lattice.lower.tolist(), lattice.step.tolist())
+    marks = np.array(list(zip(*columns, strict=True)))
+    if d == 1:
+        least, largest = (along.variances.item(end) / lattice.step.item() ** 2 for end in (0, -1))
+    else:
+        traces = covs.diagonal(0, 1, 2) @ lattice.step**-2
+        least, largest = float(traces.min()), float(traces.max())
+    precision = precision_of(log.z)
+    rounding = max([(precision * size) ** 2 / (8 * s.variance) for size, s in zip(sizes, spreads, strict=True)])
+    return Frame(lattice, grid is None, marks, rounding, (least, largest), parity(log))

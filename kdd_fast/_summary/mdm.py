@@ -9,10 +9,13 @@ import numpy as np
 from .._base.grid import Lattice
 from .._base.linalg import symmetric_power
 from .._base.moments import moments_of_sum
-from .._core.moment_tests import KURTOSIS, SQUARED_MEMORY, mean_and_cov, moment_tests
+from .._core.moment_tests import KURTOSIS, SQUARED_MEMORY, TABLE_ROWS, mean_and_covs, moment_tests, wave_tests
 from .._residues.loadings import Loadings, SeveralValues
 from .._types import Floats
 from .binned import Binned
+from .glitches import Glitches
+from .moments import SEGMENTS, MomentSums
+from .neighbours import state_waves
 from .summary import Summary
 
 
@@ -21,41 +24,49 @@ class Mdm:
     """The residues' first two moments. Lengths are in the cells of `grid`."""
 
     grid: Lattice
-    count: float
+    count: float  # their total weight
     centre: Floats
     residue_cov: Floats
     noise_cov: Floats
+    products: Floats  # see `tally.Totals`; summed over the segments that the checks use
     table: Floats  # see `moment_tests`
-    left_out: int  # glitches
+    left_out: bool  # whether the glitches are
     has_variance: bool  # of the sensor noise
     loadings: Loadings  # in cells
     shown: bool = False  # the counts show w, though its share of the variance may be small
 
     @classmethod
-    def of(cls, summary: Summary, data: Binned | None) -> "Mdm":
-        sums, far = summary.moments, summary.outliers
-        totals, noise, table = moment_tests(sums.products, sums.noise, sums.axes, summary.window)
-        extra, left_out = far.products, far.count
-        # If the grid grew to hold the far residues, they are part of the noise and not glitches.
-        if left_out and (data is None or (data.total - data.sizes.sum()) * (1 + summary.thin) >= left_out / 2):
-            extra, noise = np.zeros_like(extra), noise - far.noise
-        else:
-            left_out = 0
-        (mean, cov), n = mean_and_cov(totals, extra, summary.window), totals.item(0, -1, -1) + extra.item(-1)
-        frame = summary.frame
+    def of(cls, summary: Summary, data: Binned | None, glitches: Glitches) -> "Mdm":
+        sums, frame, d = summary.moments, summary.frame, summary.frame.grid.ndim
+        extra, extra_noise, left_out = glitches.other_far.products, glitches.other_far.noise, True
+        if glitches.crowd:  # if the grid grew to hold them, they are part of the noise
+            share_binned = 0.5 if summary.thin else 1.0
+            left_out = data is None or data.total - data.on_grid >= share_binned * summary.far.count / 2
+            if left_out:
+                extra, extra_noise = np.zeros_like(extra), np.zeros_like(extra_noise)
+        elif glitches.steps:
+            sums, products, noise = _without_near_glitches(sums, glitches)
+            extra, extra_noise = extra + products, extra_noise + noise
+        totals, table, out = np.zeros(sums.products.shape[1:]), np.zeros((TABLE_ROWS, d)), np.empty((3, d, d))
+        moment_tests(sums.products, sums.noise, sums.axes, summary.window, totals, table, np.empty((2, SEGMENTS)))
+        wave_tests(sums.waves, np.zeros(sums.waves.shape[1:]), table)
+        if not summary.gaussian_sensors:
+            state_waves(summary, table)
+        count = mean_and_covs(totals, sums.noise, extra, extra_noise, summary.window, out)
         mdm = cls(
-            frame.grid,
-            n,
-            frame.centre + mean,
-            cov,
-            noise / n,
-            table,
-            left_out,
-            summary.law.has_variance,
-            summary.form.loadings.in_cells(frame.grid),
+            grid=frame.grid,
+            count=count,
+            centre=frame.centre + out[2, 0],
+            residue_cov=out[0],
+            noise_cov=out[1],
+            products=totals,
+            table=table,
+            left_out=left_out,
+            has_variance=summary.law.has_variance,
+            loadings=summary.form.loadings.in_cells(frame.grid),
         )
         # Variance says little where a few steps, or the sensors' tails, hold most of it.
-        if data is not None and max(table[KURTOSIS].tolist()) > 4 and mdm.shares[0][0] < 0.5 and data.shows_width():
+        if data is not None and mdm.kurtosis > 4 and mdm.shares[0][0] < 0.5 and data.shows_width():
             return replace(mdm, shown=True)
         return mdm
 
@@ -64,16 +75,26 @@ class Mdm:
         """The mean of w, in the user's units."""
         return self.grid.to_points(self.centre if self.has_variance else np.nan * self.centre)
 
-    @property
+    @cached_property
     def cov(self) -> Floats:
         """The unbiased estimate of Q, in the user's units. It need not be positive definite."""
         cov = self.grid.in_units(self.loadings.cov_of_w(self.residue_cov - self.noise_cov))
         return cov if self.has_variance else np.nan * cov
 
+    @cached_property
+    def columns(self) -> list[list[float]]:
+        """The table, a list for each axis."""
+        return self.table.T.tolist()
+
+    @property
+    def kurtosis(self) -> float:
+        """The residues' greatest, over the axes."""
+        return max([column[KURTOSIS] for column in self.columns])
+
     @property
     def dependence(self) -> float:
         """How many times the overlap of residues raises the variance of their mean square."""
-        return 1 + 2 * max(self.table[SQUARED_MEMORY].tolist())
+        return 1 + 2 * max([column[SQUARED_MEMORY] for column in self.columns])
 
     @cached_property
     def shares(self) -> tuple[Floats, Floats]:
@@ -91,7 +112,7 @@ class Mdm:
 
     def positive_cov(self, grid: Lattice) -> Floats:
         """Return Q in a grid's cells, raised to its own standard error in directions where it is smaller."""
-        if len(self.centre) == 1:  # the same in plain numbers, for batches
+        if len(self.centre) == 1:  # the same in plain numbers, which is quicker
             total, ratio = self.residue_cov.item(), self.grid.matrix.item() / grid.matrix.item()
             share = 1 - self.noise_cov.item() / total if self.has_variance else 0.5
             return np.array([[max(share, self._error) * total * ratio**2]])
@@ -99,13 +120,37 @@ class Mdm:
 
     def unseen_cov(self, grid: Lattice) -> Floats:
         """Return that standard error in the directions where Q cannot be told from zero, and else zero."""
-        return self._along_shares(
-            grid, self._error * (self.shares[0] < 3 * self._error) * (self.has_variance and not self.shown)
-        )
+        judged = self.has_variance and not self.shown
+        return self._along_shares(grid, np.where(judged & (self.shares[0] < 3 * self._error), self._error, 0.0))
 
     @property
     def _error(self) -> float:
         return float((2 / self.count) ** 0.5)
+
+
+def _without_near_glitches(sums: MomentSums, glitches: Glitches) -> tuple[MomentSums, Floats, Floats]:
+    """Return the sums for the checks, and the products and noise that the mean and covariance need besides.
+
+    Glitches that were not far are in the sums. The checks do without their segments, unless those are too many.
+    """
+    near = glitches.found.where(~glitches.found.far)
+    products, noise = (-total for total in near.sums())
+    lagged = near.numbers[:, None] + np.arange(sums.products.shape[1])
+    spoilt = np.unique(np.minimum(lagged >> sums.span, SEGMENTS - 1))
+    if 2 * len(spoilt) > np.count_nonzero(sums.products[:, 0, -1, -1]):
+        return sums, products, noise
+    products, noise = products + sums.products[spoilt, 0].sum(axis=0), noise + sums.noise[spoilt].sum(axis=0)
+    sums = sums.copy()
+    for array in sums.arrays:
+        array[spoilt] = 0.0
+    return sums, products, noise
+
+
+def sensor_statistics(summary: Summary, mdm: Mdm) -> tuple[int, list[list[float]]]:
+    """Return the window and the table's columns by which to judge the sensor noise."""
+    if shortest := summary.frame.shortest:
+        return shortest.window, shortest.table.T.tolist()
+    return summary.window, mdm.columns
 
 
 def unexplained_memory(summary: Summary, mdm: Mdm, trust_r: bool) -> tuple[float, int, float]:
@@ -115,7 +160,7 @@ def unexplained_memory(summary: Summary, mdm: Mdm, trust_r: bool) -> tuple[float
     """
     assert isinstance(mdm.loadings, SeveralValues)
     loadings = mdm.loadings.matrices
-    d, window, products = len(mdm.centre), summary.window, summary.moments.products.sum(axis=0)
+    d, window, products = len(mdm.centre), summary.window, mdm.products
     mean, cov = mdm.centre - summary.frame.centre, mdm.loadings.cov_of_w(mdm.positive_cov(mdm.grid))
     observed = (
         np.diagonal(products[:window, :d, :d], axis1=1, axis2=2) / np.maximum(products[:window, d, d:], 1) - mean**2

@@ -4,22 +4,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core import tally
+from .._core import tally, waves
 from .._types import Floats
 from .frame import NO_GRID, Frame
 from .moments import SEGMENTS, MomentSums
-from .overflow import Outliers, Overflow
+from .overflow import Overflow
 from .strata import Stratum
 from .summary import Summary
 
+_ALIKE = 0.15  # relative difference of two frequencies whose sums may be pooled
 _MOVED = 2**22  # residues that are moved one by one; larger counts move in as many equal parts
 
 
 def copied(summary: Summary) -> Summary:
     """Return a summary that can be added to without changing this one."""
-    sums = summary.moments
-    moments = MomentSums(sums.span, sums.products.copy(), sums.noise.copy(), sums.axes.copy())
-    return replace(summary, moments=moments, strata=dict(summary.strata), statuses=summary.statuses.copy())
+    return replace(
+        summary, moments=summary.moments.copy(), strata=dict(summary.strata), statuses=summary.statuses.copy()
+    )
 
 
 def merged(own: Summary, other: Summary, offset: int) -> Summary:
@@ -31,20 +32,21 @@ def merged(own: Summary, other: Summary, offset: int) -> Summary:
     for level, stratum in other.strata.items():
         total.strata[level] = own.strata[level].joined(stratum, own.capacity) if level in own.strata else stratum
     total.statuses += other.statuses
-    total.overflow, total.outliers = own.overflow.joined(other.overflow), own.outliers.joined(other.outliers)
+    total.overflow, total.far = own.overflow.joined(other.overflow), own.far.joined(other.far)
+    total.strays = own.strays.joined(other.strays._replace(numbers=other.strays.numbers + offset), own.frame.usual)
     return total
 
 
 def _in_frame(summary: Summary, frame: Frame) -> Summary:
     """Return the summary in another frame. Its moments move exactly; its counts to within a cell."""
     old, d, same = summary.frame, frame.grid.ndim, summary.frame.grid == frame.grid
-    if same and np.array_equal(old.centre, frame.centre):
+    if same and np.array_equal(old.marks, frame.marks):
         return summary
     matrix = np.eye(d) if same else frame.grid.inverse @ old.grid.matrix
     origin = np.zeros(d) if same else frame.grid.to_cells(old.grid.origin)
     affine = np.eye(d + 1)
     affine[:d] = np.column_stack([matrix, matrix @ old.centre + origin - frame.centre])
-    sums, far = summary.moments, summary.outliers
+    sums, strays = summary.moments, summary.strays
     products = affine @ sums.products @ affine.T
     # The sums per axis serve the diagnostics only, and are moved as if the axes did not mix.
     axes = sums.axes * (matrix.diagonal() ** np.array([[4], [2], [4], [4]]))
@@ -54,13 +56,27 @@ def _in_frame(summary: Summary, frame: Frame) -> Summary:
     moved = replace(
         summary,
         frame=frame,
-        moments=MomentSums(sums.span, products, matrix @ sums.noise @ matrix.T, axes),
-        outliers=Outliers(affine @ far.products @ affine.T, matrix @ far.noise @ matrix.T, far.steps),
+        moments=MomentSums(
+            sums.span, products, matrix @ sums.noise @ matrix.T, axes, _moved_waves(sums.waves, old, frame, affine)
+        ),
+        far=summary.far.moved(affine),
+        strays=strays._replace(values=strays.values @ affine.T, noise=matrix @ strays.noise @ matrix.T),
     )
     if not same:
         moved.strata, moved.overflow = {}, Overflow.empty(d)
         for level, stratum in summary.strata.items():
             _move_stratum(summary, level, stratum, moved, matrix, origin)
+    return moved
+
+
+def _moved_waves(sums: Floats, old: Frame, frame: Frame, affine: Floats) -> Floats:
+    """Return the sums of `waves` about another frame's centre. Those of too different a frequency are dropped."""
+    frequency = old.marks[tally.FREQUENCY] / np.abs(affine.diagonal()[:-1])
+    angles = 2 * np.outer(frequency * affine[:-1, -1], [1, waves.HIGH_OVER_LOW])[:, None]
+    turned = (sums[..., waves.SUM_REAL] + 1j * sums[..., waves.SUM_IMAG]) * np.exp(1j * angles)
+    moved = sums.copy()
+    moved[..., waves.SUM_REAL], moved[..., waves.SUM_IMAG] = turned.real, turned.imag
+    moved[:, np.abs(frequency / frame.marks[tally.FREQUENCY] - 1) > _ALIKE] = 0.0
     return moved
 
 

@@ -23,18 +23,33 @@ class MomentSums:
     products: Floats
     noise: Floats
     axes: Floats
+    waves: Floats
 
     @classmethod
     def zeros(cls, rows: int, d: int, lags: int, span: int = _SHORTEST) -> "MomentSums":
-        return cls(span, np.zeros((rows, lags + 1, d + 1, d + 1)), np.zeros((rows, d, d)), np.zeros((rows, 4, d)))
+        products, waves = np.zeros((rows, lags + 1, d + 1, d + 1)), np.zeros((rows, d, 2, 2, 5))
+        return cls(span, products, np.zeros((rows, d, d)), np.zeros((rows, 4, d)), waves)
+
+    @property
+    def arrays(self) -> tuple[Floats, Floats, Floats, Floats]:
+        return self.products, self.noise, self.axes, self.waves
+
+    def copy(self) -> "MomentSums":
+        return MomentSums(self.span, *[array.copy() for array in self.arrays])
 
     def add(self, other: "MomentSums", positions: Ints, end: int) -> None:
         """Add the other's rows, which start at these residue numbers, in a log that now reaches `end`."""
         span = max(self.span, span_for(end))
-        for own, rows in ((self.products, other.products), (self.noise, other.noise), (self.axes, other.axes)):
-            if span > self.span and own.any():
+        if span > self.span and self.products.any():
+            for own in self.arrays:
                 before = own.copy()
                 own[:] = 0.0
                 np.add.at(own, np.arange(SEGMENTS) >> (span - self.span), before)
-            np.add.at(own, positions >> span, rows)
-        self.span = span
+        self.span, segments = span, positions >> span
+        listed = segments.tolist()
+        one_each = listed == list(range(listed[0], listed[-1] + 1))
+        for own, rows in zip(self.arrays, other.arrays, strict=True):
+            if one_each:
+                own[listed[0] : listed[-1] + 1] += rows
+            else:
+                np.add.at(own, segments, rows)

@@ -1,12 +1,11 @@
 """Residues that fell off the grid, kept so that the grid can grow to take them in."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from .._types import Floats, Ints
-
-LISTED = 10  # outliers whose steps are kept
 
 
 @dataclass(frozen=True)
@@ -20,9 +19,10 @@ class Overflow:
     keys: Floats  # (m, 2 + d): noise level, fold, cell
     counts: Ints
 
-    @classmethod
-    def empty(cls, d: int) -> "Overflow":
-        return cls(np.empty((0, 2 + d)), np.empty(0, np.int64))
+    @staticmethod
+    @cache
+    def empty(d: int) -> "Overflow":
+        return Overflow(np.empty((0, 2 + d)), np.empty(0, np.int64))
 
     @classmethod
     def of(cls, levels: Ints, folds: Ints, values: Floats, most_cells: int) -> "Overflow":
@@ -40,28 +40,3 @@ class Overflow:
         keys = keys[order]
         starts = np.flatnonzero(np.concatenate([[True], (keys[1:] != keys[:-1]).any(axis=1)]))
         return Overflow(keys[starts], np.add.reduceat(counts[order], starts))
-
-
-@dataclass(frozen=True)
-class Outliers:
-    """Residues too far out to enter the moment sums, with sums of their own."""
-
-    products: Floats  # (d + 1, d + 1) of (y - centre, 1)
-    noise: Floats
-    steps: tuple[int, ...] = ()
-
-    @classmethod
-    def empty(cls, d: int) -> "Outliers":
-        return cls(np.zeros((d + 1, d + 1)), np.zeros((d, d)))
-
-    @classmethod
-    def of(cls, centred: Floats, covs: Floats, steps: Ints) -> "Outliers":
-        augmented = np.column_stack([np.clip(centred, -1e140, 1e140), np.ones(len(centred))])
-        return cls(augmented.T @ augmented, covs.sum(axis=0), tuple(steps[:LISTED].tolist()))
-
-    @property
-    def count(self) -> int:
-        return int(self.products[-1, -1])
-
-    def joined(self, other: "Outliers") -> "Outliers":
-        return Outliers(self.products + other.products, self.noise + other.noise, (self.steps + other.steps)[:LISTED])

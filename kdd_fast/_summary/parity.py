@@ -2,33 +2,36 @@
 
 import numpy as np
 
-from .._model.arrays import take
+from .._model.arrays import Arrays, take
 from .._residues.log import Log
-from .._types import Ints
+from .pilot import pilot_indices
 
 _WINDOWS = 256
 _FEWEST = 16
 
 
-def parity(log: Log, indices: Ints) -> tuple[float, float]:
+@np.errstate(invalid="ignore")  # what leads on from a run's last row may be infinite
+def parity(log: Log) -> tuple[float, float]:
     """Return the mean square of what no state and no w can explain, over what R predicts, and its standard error.
 
-    It is taken from some of these residues' pairs of rows, and is NaN where nothing is left to compare.
+    It is taken from some of the pilot's pairs of rows, and is NaN where nothing is left to compare.
     """
     n_z, n_x = log.arrays.H.shape[1:]
     spare = 2 * n_z - n_x - log.n_w
     if len(log.form.taps) or spare == 0 or not log.law.has_variance:
         return np.nan, np.nan
+    indices = pilot_indices(log.n_residues)
     indices = indices[:: -(-len(indices) // _WINDOWS)]
-    (z, u, F, G, H, gain, covs), (z_next, _, _, _, H_next, _, covs_next) = (
-        [np.asarray(take(array, indices + step), float) for array in log.arrays] for step in (0, 1)
-    )
+    now, later = (Arrays(*[np.asarray(take(a, indices + step), float) for a in log.arrays]) for step in (0, 1))
+    z, u, F, G, H, gain, covs = now.z, now.u, now.F, now.G, now.H, now.noise_gain, now.cov
+    z_next, H_next, covs_next = later.z, later.H, later.cov
     R = np.einsum("c,jkcab->jkab", log.law.weights, [covs, covs_next]) + log.law.spread
     values = np.stack([z, z_next - H_next @ G @ u]) - log.law.mean[:, None]
     gain = gain if gain.size else np.eye(n_x)
     design = np.stack([np.dstack([H, np.zeros((len(H), n_z, log.n_w))]), np.dstack([H_next @ F, H_next @ gain])])
     deviations = np.sqrt(np.diagonal(R, axis1=2, axis2=3))[..., None]
     usable = (np.isfinite(values) & (deviations > 0)).all(axis=(0, 2, 3)) & np.isfinite(design).all(axis=(0, 2, 3))
+    usable &= later.run_starts[:, 0, 0] == 0
     if usable.sum() < _FEWEST:
         return np.nan, np.nan
     R, deviations, both = R[:, usable], deviations[:, usable], np.concatenate([design, values], axis=3)[:, usable]

@@ -1,5 +1,6 @@
 """A small sample of the residues from all over a log, and what can be decided from it alone."""
 
+from functools import lru_cache
 from math import inf
 from typing import Any
 
@@ -15,6 +16,7 @@ from .._types import Floats, Ints
 
 MIN_RESIDUES = 20
 PILOT = 2048
+EVEN_NOISE = 4  # sensor noise whose variance differs by less than this factor leaves all residues their full weight
 _GOLDEN = (5**0.5 - 1) / 2
 _RUN = 8  # consecutive residues of the pilot, which share their cache lines
 _SPREAD = np.sort((np.arange(1, PILOT // _RUN + 1) * _GOLDEN) % 1.0)  # even, and in step with no period
@@ -24,12 +26,15 @@ _DROWNED, _CLEAR, _FAINT = 0.55, 0.35, 0.8  # shares of sensor noise in the resi
 
 def too_few(found: int, log: Log) -> ValueError:
     what = "samples" if log.window == 1 else "residues"
-    return TooLittleDataError(
-        f"Too few steps: {len(log.z):,} rows give {found} usable {what}, and at least {MIN_RESIDUES} are needed."
-        + (" The rest have missing values." if found < log.n_residues else "")
-    )
+    cause = f"Too few steps: {len(log.z):,} rows give {found} usable {what}, and at least {MIN_RESIDUES} are needed."
+    if found < log.n_residues and len(log.arrays.run_starts) > 1:
+        cause += f" Each needs {log.window} rows of one run, without missing values."
+    elif found < log.n_residues:
+        cause += " The rest have missing values."
+    return TooLittleDataError(cause)
 
 
+@lru_cache(maxsize=8)
 def pilot_indices(n: int) -> Ints:
     if n <= PILOT:
         return np.arange(n)
@@ -38,19 +43,19 @@ def pilot_indices(n: int) -> Ints:
 
 def pilot_of(log: Log) -> Residues:
     """Return up to about PILOT usable residues from all over the log, in the user's units."""
-    recipe, n = log.recipe(), log.n_residues
+    recipe, n = log.plain_recipe, log.n_residues
 
     def usable(indices: Ints) -> Residues:
         found = log.residues(recipe, indices)
-        return found.where(found.status == USED)
+        return found.where(found.status == USED) if np.count_nonzero(found.status) else found
 
     def alike(found: Residues) -> NDArray[np.bool_]:
-        return np.array([(column == column[0]).all() for column in found.values.T])
+        return np.array([column[0] == column[-1] and (column == column[0]).all() for column in found.values.T])
 
     pilot = usable(pilot_indices(n))
     if n > PILOT and len(pilot.values) < PILOT // 8:  # mostly missing: read from the start instead
         pilot = pilot.where(pilot.status != USED)
-    for start in range(0, n * (n > PILOT), 8 * PILOT):
+    for start in range(0, n if n > PILOT else 0, 8 * PILOT):
         enough = len(pilot.values) >= PILOT // 8
         if enough and not alike(pilot).any():
             break
@@ -98,30 +103,52 @@ def sufficient_window(log: Log) -> Log:
     return best
 
 
-def require_variation(log: Log, rows: Floats, values: Floats, taps: Floats) -> None:
-    if not (np.fmax.reduce(rows) > np.fmin.reduce(rows)).any():
-        whole = log.z[:, :, 0]
-        if not (np.fmax.reduce(whole) > np.fmin.reduce(whole)).any():
-            raise TooLittleDataError(
-                "The data are constant: every row has the same value, so there is no noise to measure."
-            )
+def quiet_variances(values: Floats, variances: Floats) -> Floats:
+    """Return, for each axis, the most noise variance that costs a residue no weight. Both arrays are `(m, d)`.
+
+    That is about the variance of the residues with the best sensors. Less noise adds little to an error.
+    """
+    typical = np.median(variances, axis=0)
+    sizes = (variances / np.where(typical > 0, typical, 1.0)).sum(axis=1)
+    fewest = min(max(len(sizes) // 50, 32), len(sizes) // 2)
+    quiet = sizes <= EVEN_NOISE * np.partition(sizes, fewest)[fewest]
+    for _ in range(2):
+        ordered = np.sort(values[quiet], axis=0)
+        trimmed = 1 + len(ordered) // 100  # glitches
+        limits = np.maximum(ordered[trimmed:-trimmed].var(axis=0), variances[quiet].max(axis=0))
+        quiet = (variances <= limits).all(axis=1)
+    return np.maximum(limits, 1e-300)
+
+
+def magnitudes(z: NDArray[Any]) -> tuple[list[float], bool]:
+    """Return about the largest size of each sensor's readings, and whether any changes, from a few rows."""
+    sizes, changes = [], False
+    for column, last in zip(z[:: len(z) // 16 + 1, :, 0].T.tolist(), z[-2:, :, 0].T.tolist(), strict=True):
+        finite = [x for x in column + last if -inf < x < inf]
+        changes = changes or (bool(finite) and min(finite) < max(finite))
+        sizes.append(sorted([0.0, 0.0, *map(abs, finite)])[-2])  # the largest may be a glitch
+    return sizes, changes
+
+
+def require_variation(log: Log, values: Floats, taps: Floats) -> None:
+    """Raise if the readings are constant, or the residues along an axis. `taps` are those of a window's last row."""
+    whole = log.z[:, :, 0]
+    if not (np.fmax.reduce(whole) > np.fmin.reduce(whole)).any():
+        raise TooLittleDataError(
+            "The data are constant: every row has the same value, so there is no noise to measure."
+        )
     # Differences of large numbers carry their rounding errors.
-    rounding = np.fmax(np.abs(values[0]), np.abs(taps) @ np.fmin.reduce(np.abs(rows[len(rows) // 2 :])))
-    constant = np.ptp(np.ascontiguousarray(values.T), axis=1) <= 2e-15 * rounding
+    rows = np.asarray(whole[len(whole) // 2 :: len(whole) // 16 + 1], float)
+    rounding = np.fmax(np.abs(values[0]), np.abs(taps) @ np.fmin.reduce(np.abs(rows)))
+    constant = np.ptp(values, axis=0) <= 2e-15 * rounding
     if constant.any():
         raise TooLittleDataError(
             f"The residues of component {log.components[int(constant.argmax())]} are constant: the data follow "
-            "the model exactly there, so there is no noise to measure. Check for a stuck sensor, or for values so "
-            "large that rounding hides the noise."
+            "the model exactly there, so there is no noise to measure.",
+            remedy="Check for a stuck sensor, or for values so large that rounding hides the noise.",
         )
 
 
-def rounding_share(z: NDArray[Any], taps: Floats, variances: Floats) -> float:
-    """Return the share of the residues' variance that the rounding of z to its type accounts for."""
-    precision = _DOUBLE if z.dtype.kind != "f" or z.itemsize >= 8 else float(np.finfo(z.dtype).eps)
-    shares = np.zeros(len(variances))
-    for sensor in range(z.shape[1]):
-        column = z[:: len(z) // 16 + 1, sensor, 0].tolist() + z[-2:, sensor, 0].tolist()
-        size = sorted([0.0, 0.0, *(abs(x) for x in column if abs(x) < inf)])[-2]  # the largest may be a glitch
-        shares += np.square(taps[:, :, sensor] * (precision * size)).sum(axis=0)
-    return max((shares / variances).tolist()) / 8
+def precision_of(z: NDArray[Any]) -> float:
+    """Return the relative spacing of the numbers that z's type can hold, once converted to float."""
+    return _DOUBLE if z.dtype.kind != "f" or z.itemsize >= 8 else float(np.finfo(z.dtype).eps)

@@ -25,7 +25,9 @@ class StepSample:
     covs: Floats
 
     def thinned(self, depth: int) -> "StepSample":
-        keep = self.ranks >= depth
+        return self.where(self.ranks >= depth)
+
+    def where(self, keep: NDArray[np.bool_]) -> "StepSample":
         return self if keep.all() else StepSample(*(a[keep] if len(a) == len(keep) else a for a in vars(self).values()))
 
     def joined(self, other: "StepSample") -> "StepSample":

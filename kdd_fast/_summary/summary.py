@@ -14,11 +14,16 @@ from .._residues.window import Window
 from .._types import Ints
 from .frame import NO_GRID, Frame
 from .moments import SEGMENTS, MomentSums
-from .overflow import Outliers, Overflow
+from .overflow import Overflow
 from .strata import GAUSSIAN_SAMPLE, SAMPLE, Stratum
+from .strays import FarSums, Strays
 
 MAX_MEMORY = 2**31  # bytes
 _KEPT_BYTES = 2**27  # of residues kept whole, where there are too many dimensions for a grid
+
+
+def is_gaussian(law: Law) -> bool:
+    return isinstance(law, MixtureLaw) and law.weights.size == 1
 
 
 @dataclass
@@ -35,7 +40,8 @@ class Summary:
     capacity: int  # of each stratum's sample of steps
     moments: MomentSums
     overflow: Overflow
-    outliers: Outliers
+    far: FarSums
+    strays: Strays
     strata: dict[int, Stratum] = field(default_factory=dict)
     statuses: Ints = field(default_factory=lambda: np.zeros(FAULT, np.int64))
     end: int = 0  # the number of the next residue
@@ -43,10 +49,13 @@ class Summary:
     @classmethod
     def empty(cls, log: Log, frame: Frame, thin: bool, max_memory: int) -> "Summary":
         d, capacity = log.ndim, SAMPLE
-        if d == 1 and isinstance(log.law, MixtureLaw) and log.law.weights.size == 1:
+        if d == 1 and is_gaussian(log.law):
             capacity = GAUSSIAN_SAMPLE
         elif frame.sizing is NO_GRID:
-            varying = 0 if log.constant_noise else log.window * (d * log.n_z + (len(log.covs) > 1) * log.covs[0].size)
+            covs = log.covs[0].size if len(log.covs) > 1 else 0
+            varying = (
+                0 if log.constant_noise else log.window * (d * log.n_z + covs)
+            )  # numbers kept of each step's noise
             capacity = min(_KEPT_BYTES // (8 * (1 + d + varying)), 2**20)
         moments = MomentSums.zeros(SEGMENTS, d, log.window - 1 + tally.WHITE_LAGS if log.window > 1 else 0)
         return cls(
@@ -60,12 +69,25 @@ class Summary:
             capacity,
             moments,
             Overflow.empty(d),
-            Outliers.empty(d),
+            FarSums.empty(d),
+            Strays.empty(d),
         )
 
     @property
     def lags(self) -> int:
         return self.moments.products.shape[1] - 1
+
+    @property
+    def gaussian_sensors(self) -> bool:
+        return is_gaussian(self.law)
+
+    def sensor_kurtosis(self) -> float:
+        """Return the greatest kurtosis, over the axes, of the stated sensor noise in the residues."""
+        d = self.frame.grid.ndim
+        noise = [stratum.noise(self.law, np.ones(d)) for stratum in self.strata.values()]
+        moments = np.array([[self.law.moments(steps, axis, 4) for axis in np.eye(d)] for steps in noise])
+        pooled = np.average(moments, axis=0, weights=[stratum.steps for stratum in self.strata.values()])
+        return float((pooled[:, 4] / np.maximum(pooled[:, 2] ** 2, 1e-300)).max())
 
     def require_memory(self, cells: int, strata: int) -> None:
         needed = cells * (strata * (12 * self.frame.sizing.folds + 32) + 96)
@@ -78,4 +100,7 @@ class Summary:
 
     @property
     def level_shift(self) -> int:
-        return 5 if self.frame.sizing is NO_GRID else int(self.frame.grid.ndim > 1)
+        """See `tally.Binning`. Each level costs a copy of the grid, and without a grid there is only one."""
+        if self.frame.sizing is NO_GRID:
+            return 5
+        return 0 if self.frame.grid.ndim == 1 else 1

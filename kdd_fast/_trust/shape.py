@@ -16,7 +16,7 @@ from .._summary.mdm import Mdm
 from .._summary.summary import Summary
 from .._types import Complexes, Floats
 from .axis_noise import AxisNoise
-from .diagnostics import Diagnostic
+from .checks.diagnostic import Diagnostic
 
 _APART = 4.0  # standard errors. At this distance the best test still mistakes one density for the other in 2 % of logs
 _DIFFERENT = 0.25  # the integral of |p - q|; a Laplace density is 0.28 from the Gaussian

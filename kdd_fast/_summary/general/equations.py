@@ -84,29 +84,50 @@ def unknowns(n_w: int, n_z: int, known: bool, diagonal: bool) -> np.ndarray:
     return np.array([(a, b) for block in blocks for a in block for b in block if a == b or (a < b and not diagonal)])
 
 
-def shortest(arrays: Arrays, guess: Guess, window: int | None) -> Guess:
-    """Return the guess with the shortest window that determines every unknown covariance."""
-    H, n_w = arrays.H, len(guess.Q)
-    n_x, lengths = H.shape[2], range(2, 2 * H.shape[2] + 3) if window is None else [window]
-    for length in lengths:
+def _search(arrays: Arrays, guess: Guess, window: int | None) -> tuple[Guess, int, Floats]:
+    """Return the guess with the first window that determines every unknown, or else the longest that was tried.
+
+    Also return the rank of the state that it sees, and each unknown's share in what it leaves open.
+    """
+    n_x = arrays.H.shape[2]
+    for length in range(2, 2 * n_x + 3) if window is None else [window]:
         guess = guess._replace(length=length)
         sums = sums_over(arrays, guess, PILOT)
         open_shares = inverse(sums.normal.sum(axis=0), scales(guess)[1], sums.statuses[:, USED].sum())[1]
         if sums.ranks.max() == n_x and open_shares.sum() < 0.5:
-            return guess
+            break
+    return guess, int(sums.ranks.max()), open_shares
+
+
+def _remedy(arrays: Arrays, guess: Guess) -> Message:
+    """Return the ways to make the covariances identifiable. Those that only drop unknowns are tried first."""
+
+    def enough(pairs: np.ndarray) -> bool:
+        return len(pairs) < len(guess.pairs) and _search(arrays, guess._replace(pairs=pairs), None)[2].sum() < 0.5
+
+    of_Q, on_diagonal = guess.pairs[:, 0] < len(guess.Q), guess.pairs[:, 0] == guess.pairs[:, 1]
+    remedy = Message("To fix that, add a sensor, or state a ", Option("noise_gain"), " with fewer columns")
+    if enough(guess.pairs[of_Q]):
+        remedy = Message(remedy, ", or give the sensor noise")
+    if enough(guess.pairs[on_diagonal]):
+        remedy = Message(remedy, ", or set ", Option("diagonal", True))
+    return Message(remedy, ".")
+
+
+def shortest(arrays: Arrays, guess: Guess, window: int | None) -> Guess:
+    """Return the guess with the shortest window that determines every unknown covariance."""
+    n_x, n_w = arrays.H.shape[2], len(guess.Q)
+    guess, seen, open_shares = _search(arrays, guess, window)
+    if seen == n_x and open_shares.sum() < 0.5:
+        return guess
     if window is not None:
         shortest(arrays, guess, None)
         raise InputError(f"A window of {window} rows is too short for this model.", remedy="Leave it automatic.")
-    if sums.ranks.max() < n_x:
-        raise unobservable(rank(np.nan_to_num(np.asarray(H[0], float))), int(sums.ranks.max()), n_x)
+    if seen < n_x:
+        raise unobservable(rank(np.nan_to_num(np.asarray(arrays.H[0], float))), seen, n_x)
     names = [f"Q[{a}, {b}]" if a < n_w else f"R[{a - n_w}, {b - n_w}]" for a, b in guess.pairs[open_shares > 1e-6]]
-    remedy = Message("To fix that, add a sensor, or state a ", Option("noise_gain"), " with fewer columns")
-    if np.ptp(guess.pairs, axis=1).any():
-        remedy = Message(remedy, ", or set ", Option("diagonal", True))
-    if not guess.known:
-        remedy = Message(remedy, ", or give the sensor noise")
     raise InputError(
         f"The noise covariances are not identifiable: there are {len(guess.pairs)} unknowns, and the data give only "
         f"{len(guess.pairs) - round(open_shares.sum())} independent equations, which leaves {', '.join(names)} open.",
-        remedy=(remedy, "."),
+        remedy=_remedy(arrays, guess),
     )

@@ -7,7 +7,7 @@ from ..._residues.loadings import Loadings, SeveralValues
 from ..diagnostics import Diagnostic
 
 # These checks are about the estimate, the grid or the size of the log. The bounds allow for what they find.
-_HARMLESS = frozenset({"visible", "shape", "fit", "full_rank", "outliers", "on_grid", "cells"})
+_HARMLESS = frozenset({"visible", "shape", "covariance", "fit", "full_rank", "outliers", "on_grid", "cells"})
 
 
 def failed_assumptions(diagnostics: dict[str, Diagnostic]) -> list[str]:

@@ -1,0 +1,36 @@
+"""What residues that share one reading show of the sensor noise."""
+
+from math import log, pi
+
+import numpy as np
+
+from .._core.moment_tests import WAVE_FREEDOM, WAVE_STATED
+from .._core.tally import FREQUENCY
+from .._core.waves import HIGH, HIGH_OVER_LOW, LOW
+from .._model.noise.law import Steps
+from .._types import Floats
+from .summary import Summary
+
+_CELLS = 256  # of the transform that gives a law's characteristic function
+
+
+def state_waves(summary: Summary, table: Floats) -> None:
+    """Replace the table's predictions for a Gaussian by the stated law's, or mark them as unknown.
+
+    Only a Gaussian's are summed step by step. Another law's can be found if the noise is the same in every residue.
+    """
+    stratum, *others = summary.strata.values()
+    taps, covs = stratum.sample.taps, stratum.sample.covs
+    if others or len(taps) > 1 or len(covs) > 1:
+        table[WAVE_FREEDOM] = 0.0
+    for axis in np.flatnonzero(table[WAVE_FREEDOM]):
+        first, last = taps[0, [0, -1], axis] * (summary.frame.marks[FREQUENCY, axis] * _CELLS / (2 * pi))
+        of_sum, of_difference = (
+            np.abs(summary.law.transfer(Steps(np.ones(1), shared[None, None, None], covs[:, :1]), (_CELLS,)))
+            for shared in (last + first, last - first)
+        )
+        if min(of_sum[HIGH_OVER_LOW], of_difference[HIGH_OVER_LOW]) > 0:
+            table[WAVE_STATED + LOW, axis] = log(of_sum[1] / of_difference[1])
+            table[WAVE_STATED + HIGH, axis] = log(of_sum[HIGH_OVER_LOW] / of_difference[HIGH_OVER_LOW])
+        else:
+            table[WAVE_FREEDOM, axis] = 0.0
