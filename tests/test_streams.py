@@ -202,3 +202,28 @@ def test_a_memory_map_is_not_copied(tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < z.nbytes / 8
+
+
+def spoilt_log():
+    """The log of the fixtures below: two sensors of uneven quality with three bad readings, two of them saved."""
+    variances = np.random.default_rng(0).uniform(0.05, 0.15, (90_000, 1, 1)) * np.eye(2)
+    model, noise = kdd.random_walk(2), kdd.Gaussian(variances)
+    z = kdd.simulate(model, SKEWED, noise, 90_000, rng=0).z
+    z[[100, 50_000, 80_000], 0] += 1e5
+    return model, z, noise
+
+
+@pytest.mark.parametrize(
+    ("version", "named"), [(1, "100; 101; 50,000; 50,001; 80,000; 80,001"), (2, "100; 50,000; 80,000")]
+)
+def test_saved_accumulators_with_glitches_resume(version, named, tmp_path):
+    model, z, noise = spoilt_log()
+    accumulator = kdd.Accumulator.load(FIXTURE.with_name(f"accumulator-v{version}-glitches.kdd"), model, noise)
+    accumulator.update(z[accumulator.n_rows :])
+    accumulator.save(tmp_path / "again")
+    found = kdd.Accumulator.load(tmp_path / "again", model, noise).estimate()
+    expected = kdd.identify(model, z, noise, method="kdd", grid=found.grid)
+    assert (found.n_residues, failed(found)) == (89_999, failed(expected))
+    assert f"at step {named}." in found.warnings[0]
+    np.testing.assert_allclose(found.cov, expected.cov, atol=1e-6)
+    assert distance(found.density, expected.density) < 0.01
