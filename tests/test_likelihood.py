@@ -5,13 +5,13 @@ import pickle
 import numpy as np
 import pytest
 from cases import SKEWED, WALK, distance, error, random_covs, walk
+from kdd_fast._core.survey import MARGIN, survey
 from scipy import interpolate, stats
 
 import kdd_fast as kdd
 from kdd_fast._core import line_models, scoring
 from kdd_fast._core.jit import frozen
 from kdd_fast._core.mixture_sums import Terms
-from kdd_fast._core.survey import MARGIN, survey
 from kdd_fast._estimators.likelihood.bsplines import dense_basis, local_basis
 from kdd_fast._estimators.likelihood.mixture_residues import Sample
 from kdd_fast._estimators.likelihood.mixture_search import Parts
