@@ -19,6 +19,7 @@ if _TYPE_CHECKING:
     from ._api.moments import Moments as Moments
     from ._api.moments import estimate_moments as estimate_moments
     from ._api.moments import estimate_noise as estimate_noise
+    from ._api.states import filter_states as filter_states
     from ._base.grid import Grid as Grid
     from ._density.base import Density as Density
     from ._density.grid import GridDensity as GridDensity
@@ -26,6 +27,7 @@ if _TYPE_CHECKING:
     from ._estimators.fit import Tuning as Tuning
     from ._estimators.parametric.family import FamilyFit as FamilyFit
     from ._estimators.parametric.family import FamilyRanking as FamilyRanking
+    from ._filter.states import States as States
     from ._messages import KddWarning as KddWarning
     from ._model.kinematics import constant_acceleration as constant_acceleration
     from ._model.kinematics import constant_velocity as constant_velocity
@@ -57,6 +59,7 @@ _HOMES = {
     "GaussianMixture": "_model.noise.mixture",
     "Grid": "_base.grid",
     "GridDensity": "_density.grid",
+    "States": "_filter.states",
     "Intervals": "_trust.intervals",
     "KddWarning": "_messages",
     "LinearModel": "_model.linear",
@@ -70,6 +73,7 @@ _HOMES = {
     "deconvolve": "_api.identify",
     "estimate_moments": "_api.moments",
     "estimate_noise": "_api.moments",
+    "filter_states": "_api.states",
     "identify": "_api.identify",
     "identify_many": "_api.batch",
     "load": "_api.estimate",

@@ -81,3 +81,8 @@ def summing(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Paste a helper into its caller. This suits one that only calls others, which would be compiled again in it."""
     return _helper(function, inline="always")
+
+
+def fused(function: Function) -> Function:
+    """Have LLVM inline a helper. That pays where it is called at every step with many arrays."""
+    return _helper(function, forceinline=True)
