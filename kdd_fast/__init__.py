@@ -16,6 +16,7 @@ if _TYPE_CHECKING:
     from ._api.estimate import load as load
     from ._api.identify import deconvolve as deconvolve
     from ._api.identify import identify as identify
+    from ._api.learn import learn as learn
     from ._api.moments import Moments as Moments
     from ._api.moments import estimate_moments as estimate_moments
     from ._api.moments import estimate_noise as estimate_noise
@@ -38,11 +39,14 @@ if _TYPE_CHECKING:
     from ._model.noise.mixture import GaussianMixture as GaussianMixture
     from ._model.simulate import Simulation as Simulation
     from ._model.simulate import simulate as simulate
+    from ._result.complete import CompleteModel as CompleteModel
+    from ._result.learned import Learned as Learned
     from ._trust.band import Band as Band
     from ._trust.bounds.bounds import Bounds as Bounds
     from ._trust.bounds.overbound import Overbound as Overbound
     from ._trust.diagnostics import Diagnostic as Diagnostic
     from ._trust.intervals import Intervals as Intervals
+    from ._trust.score import Score as Score
 
 # Names are imported at first use, so that the command line's help does not wait for Numba.
 _HOMES = {
@@ -60,6 +64,10 @@ _HOMES = {
     "Grid": "_base.grid",
     "GridDensity": "_density.grid",
     "States": "_filter.states",
+    "Score": "_trust.score",
+    "Learned": "_result.learned",
+    "CompleteModel": "_result.complete",
+    "learn": "_api.learn",
     "Intervals": "_trust.intervals",
     "KddWarning": "_messages",
     "LinearModel": "_model.linear",

@@ -134,7 +134,9 @@ def test_lanes_give_the_likelihood_of_each_model_alone(shape):
 
     stacked = noises(*(map(np.array, zip(*laws, strict=True)) for laws in zip(*each, strict=True)))
     expected = np.column_stack([passes.filtered(prepared, noises(*laws), memory).loglik for laws in each])
-    assert passes.likelihoods([prepared], stacked, memory) == pytest.approx(expected, rel=1e-9, abs=1e-9)
+    assert passes.likelihoods([prepared], stacked, memory, np.ones(200, bool)) == pytest.approx(
+        expected, rel=1e-9, abs=1e-9
+    )
 
 
 @pytest.mark.parametrize(("unit", "time", "offset"), [(1e-12, 1.0, 0.0), (1e9, 1e-6, 0.0), (1.0, 1e5, 1e9)])

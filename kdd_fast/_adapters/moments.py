@@ -64,6 +64,17 @@ def _moments_of_w(estimate: Result) -> tuple[Floats, Floats]:
     return mean, cov
 
 
+def first_state(x0: ArrayLike, P0: ArrayLike, n: int) -> tuple[Floats, Floats]:
+    start, spread = finite("x0", x0), finite("P0", P0)
+    if start.shape not in ((), (n,), (n, 1)):
+        raise InputError(f"x0 must be a number or have shape ({n},), not {start.shape}.")
+    if spread.shape not in ((), (n, n)):
+        raise InputError(f"P0 must be a variance or have shape ({n}, {n}), not {spread.shape}.")
+    spread = spread * np.eye(n) if spread.ndim == 0 else spread.copy()
+    require_covariances("P0", spread[None, None])
+    return start.ravel() * np.ones(n), spread
+
+
 @dataclass(frozen=True)
 class KalmanTerms:
     """`x' = F x + G u + offset + N(0, Q)`, `z = H x + bias + N(0, R)`, and the first state's `N(x0, P0)`.
@@ -84,13 +95,7 @@ class KalmanTerms:
         law, covs = resolve(noise, model.n_z)
         if not law.has_variance:
             raise InputError("A Kalman filter needs an R, and this sensor noise has no finite variance.")
-        start, spread = finite("x0", x0), finite("P0", P0)
-        if start.shape not in ((), (n,), (n, 1)):
-            raise InputError(f"x0 must be a number or have shape ({n},), not {start.shape}.")
-        if spread.shape not in ((), (n, n)):
-            raise InputError(f"P0 must be a variance or have shape ({n}, {n}), not {spread.shape}.")
-        spread = spread * np.eye(n) if spread.ndim == 0 else spread.copy()
-        require_covariances("P0", spread[None, None])
+        start, spread = first_state(x0, P0, n)
         mean, cov = _moments_of_w(estimate)
         R = np.einsum("c,kcab->kab", law.weights, covs) + law.spread
-        return cls(gain @ mean, congruent(gain, cov), law.mean.copy(), R, start.ravel() * np.ones(n), spread)
+        return cls(gain @ mean, congruent(gain, cov), law.mean.copy(), R, start, spread)

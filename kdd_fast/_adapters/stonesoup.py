@@ -36,7 +36,7 @@ def _seconds(interval: Any) -> Any:
     return interval.total_seconds() if isinstance(interval, timedelta) else interval
 
 
-def _vectors(columns: Floats) -> Any:
+def vectors(columns: Floats) -> Any:
     return columns.view(StateVector if columns.shape[1] == 1 else StateVectors)
 
 
@@ -97,7 +97,7 @@ class IdentifiedTransitionModel(TransitionModel):
             noise = self.rvs(x.shape[1], time_interval=time_interval, **kwargs) if noise else 0.0
         elif np.shape(noise) not in ((), x.shape, (len(x), 1)):
             raise InputError(f"noise must have the states' shape {x.shape}, not {np.shape(noise)}.")
-        return _vectors(x + np.asarray(noise, float))
+        return vectors(x + np.asarray(noise, float))
 
     def rvs(
         self, num_samples: int = 1, time_interval: timedelta | None = None, random_state: Any = None, **kwargs: Any
@@ -106,7 +106,7 @@ class IdentifiedTransitionModel(TransitionModel):
         total = np.zeros((self.ndim_state, num_samples))
         for gain in self._gains(time_interval):
             total += gain @ (self.density.rvs(num_samples, rng).reshape(num_samples, self.density.ndim) - self._mean).T
-        return _vectors(total)
+        return vectors(total)
 
     def logpdf(self, state1: Any, state2: Any, time_interval: timedelta | None = None, **kwargs: Any) -> Any:
         """Return log p(state1 | state2). With fewer noises than states, it is -inf for moves that no w can make."""
@@ -126,11 +126,18 @@ class IdentifiedTransitionModel(TransitionModel):
         return Probability.from_log_ufunc(self.logpdf(state1, state2, **kwargs))
 
 
+def step_seconds(dt: float | timedelta) -> float:
+    step = _seconds(dt)
+    if not (isinstance(step, Real) and 0 < float(step) < np.inf):
+        raise InputError(f"dt must be the log's step, as a positive number of seconds or a timedelta, not {dt!r}.")
+    return float(step)
+
+
 def to_stonesoup(
     estimate: Result, model: LinearModel, dt: float | timedelta, rng: np.random.Generator | int | None
 ) -> Any:
-    gain, step = gain_of(estimate, model), _seconds(dt)
+    gain = gain_of(estimate, model)
     require_constant("Stone Soup", F=model.F, noise_gain=gain)
-    if not (isinstance(step, Real) and 0 < float(step) < np.inf):
-        raise InputError(f"dt must be the log's step, as a positive number of seconds or a timedelta, not {dt!r}.")
-    return IdentifiedTransitionModel(model.F[0], gain[0], estimate.density, float(step), np.random.default_rng(rng))
+    return IdentifiedTransitionModel(
+        model.F[0], gain[0], estimate.density, step_seconds(dt), np.random.default_rng(rng)
+    )

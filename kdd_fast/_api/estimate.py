@@ -13,15 +13,17 @@ from numpy.typing import ArrayLike
 from .._base.checks import whole_number
 from .._estimators.parametric import baselines
 from .._estimators.parametric.family import FamilyFit, FamilyRanking, fit_family, rank_families
+from .._filter.unknowns import ModelOrFunction
 from .._messages import Call, InputError, Message, Option, announce
-from .._model.linear import LinearModel
 from .._model.noise.resolve import Noise
-from .._result.result import LogDigest, Result
+from .._result.result import LogDigest
 from .._trust.bounds.bounds import Bounds, bounds_from
 from .._trust.bounds.refusals import mixed_values, no_summary, require_assumptions
+from .._trust.filter_data import FilterData
 from .._trust.fitted_data import FittedData
 from .._trust.intervals import Intervals
 from .._types import Floats
+from .learned_methods import LearnedMethods
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,7 +33,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Estimate(Result):
+class Estimate(LearnedMethods):
     """A process noise that was estimated from a log. Read `warnings` before you use it.
 
     A residue is a combination of neighbouring measurements in which the state cancels. Pickle an estimate to pass it
@@ -64,9 +66,17 @@ class Estimate(Result):
         The checks of the method's assumptions, by name.
     warnings : list of str
         The messages of the checks that failed, and other reasons for doubt.
+    noise_density : Density or None
+        From `learn`: the density of the sensor noise, with mean zero, over the stated sigma if there was one.
+    score : Score or None
+        From `learn`: how much better than a Kalman filter it predicts held-out readings.
+    learned : Learned or None
+        From `learn`: what it chose, with Q and R for a Kalman filter. `mean` and `cov` are then those of the fitted
+        mixture, and `n_residues` counts the rows that could be predicted.
     """
 
     _fitted: FittedData | None = None
+    _filtered: FilterData | None = None  # in its place, where the filter's likelihood was fitted
     _kept: LogDigest = field(default_factory=LogDigest)  # stands in where there is no fitted data, as after `load`
 
     def __repr__(self) -> str:
@@ -115,7 +125,7 @@ class Estimate(Result):
         if not 0 < level < 1:
             raise InputError(f"level must lie between 0 and 1, such as 0.95, not {level}.")
         count = whole_number("replicates", replicates, 10)
-        return self._data("intervals").intervals(self.density, count, level, rng)
+        return (self._filtered or self._data("intervals")).intervals(self.density, count, level, rng)
 
     def bounds(self, confidence: float = 0.95, *, despite: Collection[str] = ()) -> Bounds:
         """Return limits on the distribution of each axis of w that hold whatever its shape.
@@ -228,6 +238,8 @@ class Estimate(Result):
             return error.message
 
     def _digest(self) -> LogDigest:
+        if self._filtered is not None:
+            return LogDigest(timeline=self._filtered.timeline)
         if self._fitted is None:
             return self._kept
         fits = [self._fitted.residue_fit(self.density, axis) for axis in range(self.density.ndim)]
@@ -296,21 +308,22 @@ class Estimate(Result):
         """
         from .._output.report import report
 
-        bootstrap = None if self._fitted is None else partial(self._fitted.intervals, self.density)
-        report(self, self._digest().residue_fits, self._shown_bounds(), bootstrap, path, names, title)
+        data = self._filtered or self._fitted
+        bootstrap = None if data is None else partial(data.intervals, self.density)
+        report(self, self._digest(), self._shown_bounds(), bootstrap, path, names, title)
 
-    def to_filterpy(self, model: LinearModel, noise: Noise, *, x0: ArrayLike, P0: ArrayLike) -> Any:
+    def to_filterpy(self, model: ModelOrFunction, noise: Noise | None = None, *, x0: ArrayLike, P0: ArrayLike) -> Any:
         """Return a FilterPy Kalman filter with this process noise's mean and covariance.
 
         They are `mean` and `cov`, through the noise gain. Where those are unusable, a warning says so and the density's
-        are taken.
+        are taken. A result of `learn` gives `learned.Q` and `learned.R`, or with colour the filter of `complete_model`.
 
         Parameters
         ----------
         model : LinearModel
             The model that was identified, with constant matrices.
         noise : Gaussian, or any other noise with a variance
-            The sensor noise, whose covariance becomes R. Its mean must be zero.
+            The sensor noise, whose covariance becomes R. Its mean must be zero. After `learn`, as for `filter_states`.
         x0 : float or array_like, shape (n_x,)
             The mean of the first state.
         P0 : float or array_like, shape (n_x, n_x)
@@ -323,10 +336,16 @@ class Estimate(Result):
         """
         from .._adapters.filterpy import to_filterpy
 
-        return to_filterpy(self, model, noise, x0, P0)
+        return to_filterpy(*self._for_kalman(model, noise, x0, P0))
 
     def to_pykalman(
-        self, model: LinearModel, noise: Noise, u: ArrayLike | None = None, *, x0: ArrayLike, P0: ArrayLike
+        self,
+        model: ModelOrFunction,
+        noise: Noise | None = None,
+        u: ArrayLike | None = None,
+        *,
+        x0: ArrayLike,
+        P0: ArrayLike,
     ) -> Any:
         """Return a pykalman Kalman filter and smoother with this process noise's mean and covariance.
 
@@ -335,7 +354,7 @@ class Estimate(Result):
         model : LinearModel
             The model that was identified, with the matrices of the log to be filtered.
         noise : Gaussian, or any other noise with a variance
-            The sensor noise, whose covariance becomes R.
+            The sensor noise, whose covariance becomes R. After `learn`, as for `filter_states`.
         u : array_like, shape (T, n_u) or (T,), optional
             The inputs of that log.
         x0 : float or array_like, shape (n_x,)
@@ -349,10 +368,11 @@ class Estimate(Result):
         """
         from .._adapters.pykalman import to_pykalman
 
-        return to_pykalman(self, model, noise, u, x0, P0)
+        result, model, noise, x0, P0 = self._for_kalman(model, noise, x0, P0)
+        return to_pykalman(result, model, noise, u, x0, P0)
 
     def to_stonesoup(
-        self, model: LinearModel, dt: float | timedelta, *, rng: np.random.Generator | int | None = None
+        self, model: ModelOrFunction, dt: float | timedelta, *, rng: np.random.Generator | int | None = None
     ) -> Any:
         """Return a Stone Soup transition model that samples and scores the density.
 
@@ -371,7 +391,7 @@ class Estimate(Result):
         """
         from .._adapters.stonesoup import to_stonesoup
 
-        return to_stonesoup(self, model, dt, rng)
+        return to_stonesoup(*self._for_transition(model), dt, rng)
 
 
 def load(path: "FilePath") -> Estimate:

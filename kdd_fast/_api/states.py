@@ -38,6 +38,7 @@ def filter_states(
     Parameters
     ----------
     model : LinearModel
+        The known matrices.
     z : array_like, (T, n_z) or (T,)
         The measurements. NaN marks a missing value; the rest of its row is used.
     process_noise, noise : noise or Density
@@ -63,9 +64,9 @@ def filter_states(
     --------
     >>> import kdd_fast as kdd
     >>> spiky = kdd.GaussianMixture([0.99, 0.01], [0, 0], [0.01, 100])
-    >>> states = kdd.filter_states(kdd.random_walk(), [1.0, 1.1, 9.0, 1.2], kdd.Gaussian(0.01), spiky, smooth=True)
+    >>> states = kdd.filter_states(kdd.random_walk(), [1.0, 1.0, 9.0, 1.0], kdd.Gaussian(0.01), spiky, smooth=True)
     >>> states.x[:, 0].round(1).tolist()
-    [1.1, 1.1, 1.1, 1.2]
+    [1.0, 1.0, 1.0, 1.0]
     """
     sensor = Stated.of(noise, require_model(model).n_z, "noise")
     process, log = Stated.of(process_noise, model.n_w, "process_noise"), FilterLog.of(model, z, u, runs, sensor.covs)

@@ -175,31 +175,6 @@ def as_lanes(_: Any, floats: Any) -> Any:
     return result(floats), views
 
 
-@intrinsic
-def carve(_: Any, room: Any, shape: Any) -> Any:
-    """Return an array of this shape from the start of a 1-D one, and the rest of that.
-
-    Where the shape is known at compile time, so are the strides, and indexing costs next to nothing.
-    """
-    sizes = types.UniTuple(types.intp, len(shape))
-    carved = room.copy(ndim=len(shape))
-
-    def split(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data, lengths = context.make_array(room)(context, builder, args[0]), cgutils.unpack_tuple(builder, args[1])
-        item = context.get_constant(types.intp, context.get_abi_sizeof(context.get_data_type(room.dtype)))
-        count, strides = item.type(1), []
-        for length in reversed(lengths):
-            strides.insert(0, builder.mul(count, item))
-            count = builder.mul(count, length)
-        first = _array(context, builder, carved, data.data, lengths, strides)
-        rest = _array(
-            context, builder, room, builder.gep(data.data, [count]), [builder.sub(data.nitems, count)], [item]
-        )
-        return context.make_tuple(builder, signature.return_type, [first, rest])
-
-    return types.BaseTuple.from_types([carved, room])(room, sizes), split
-
-
 def entry(like: Any, source: Any, step: int, row: int, column: int) -> Any:
     """Return an entry of `source`, `(steps, rows, columns, 1 or LANES)`, as the kind of number that `like` holds."""
     return source[step, row, column, 0]

@@ -20,6 +20,10 @@ class Block:
     def whole(cls, log: FilterLog) -> "Block":
         return cls(list(range(log.n_x)), list(range(log.n_z)), list(range(log.n_w)))
 
+    @classmethod
+    def union(cls, blocks: Sequence["Block"]) -> "Block":
+        return cls(*(sorted(i for b in blocks for i in getattr(b, name)) for name in vars(blocks[0])))
+
     def of_log(self, log: FilterLog) -> FilterLog:
         if len(self.states) == log.n_x:
             return log

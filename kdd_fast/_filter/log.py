@@ -51,7 +51,8 @@ class FilterLog:
             u, F, G, gain = map(_zeroed, (u, F, G, gain))
         push = np.einsum("kab,kbc->kac", G, u) if G.size else np.zeros((1, n_x, 1))
         H = _zeroed(arrays.H) if readings[0].any() else arrays.H
-        return cls(z, *map(frozen, (push, F, H, gain if gain.size else np.eye(n_x)[None], np.eye(n_z)[None])), edges)
+        gain = gain if gain.size else np.eye(n_x)[None]
+        return cls(z, frozen(push), frozen(F), frozen(H), frozen(gain), np.eye(n_z)[None], edges)
 
     @property
     def steps(self) -> int:
@@ -68,6 +69,11 @@ class FilterLog:
     @property
     def n_w(self) -> int:
         return self.gain.shape[2]
+
+    @property
+    def read(self) -> Mask:
+        """The rows with any reading."""
+        return np.asarray(~np.isnan(self.z).all(axis=1))
 
     def stretches(self, spans: Ints) -> "FilterLog":
         """Return the rows from each `spans[i, 0]` to `spans[i, 1]` as separate runs."""
@@ -111,7 +117,7 @@ def _to_length(array: Floats, steps: int) -> Floats:
 def _not_finite(array: Floats) -> Mask:
     """Mark the steps that hold a NaN or an infinity."""
     finite = np.isfinite(array)
-    return np.zeros(1, bool) if finite.all() else ~finite.reshape(len(array), -1).all(axis=1)
+    return np.zeros(1, bool) if finite.all() else finite.reshape(len(array), -1).min(axis=1) == 0
 
 
 def _zeroed(array: Floats) -> Floats:

@@ -131,11 +131,13 @@ class Noises:
     def added_states(self) -> tuple[Floats, Floats, Floats]:
         """Return the decay of the added states in a step, and their stationary mean and covariance."""
         w, v = map(list, self.coloured)
-        mean, cov = joined(self.process).moments()
-        rho = self.w_rho[..., w]
-        decay = np.concatenate([rho, self.v_rho[..., v]], axis=-1)
+        rho, models = self.w_rho[..., w], np.broadcast_shapes(self.w_rho.shape[:-1], self.v_rho.shape[:-1])
+        decay = np.empty((*models, len(w) + len(v)))
+        decay[..., : len(w)], decay[..., len(w) :] = rho, self.v_rho[..., v]
         means, covs = np.zeros(decay.shape), np.zeros((*decay.shape, decay.shape[-1]))
-        means[..., : len(w)] = mean[..., w] / (1 - rho)
-        covs[..., : len(w), : len(w)] = cov[..., w, :][..., w] / (1 - rho[..., :, None] * rho[..., None, :])
+        if w:
+            mean, cov = joined(self.process).moments()
+            means[..., : len(w)] = mean[..., w] / (1 - rho)
+            covs[..., : len(w), : len(w)] = cov[..., w, :][..., w] / (1 - rho[..., :, None] * rho[..., None, :])
         covs[..., len(w) :, len(w) :] = self.v_drift[..., v, None] * np.eye(len(v))
         return decay, means, covs

@@ -18,7 +18,8 @@ from .hypotheses import Memory, branch_table
 from .log import FilterLog
 from .noises import Noises, joined
 
-_UNROLLED = ((1, 1), (2, 1))  # the numbers of states and sensors that get kernels of their own
+# The numbers of states and sensors that get kernels of their own, which run twice as fast.
+_UNROLLED_FOR_STATES, _UNROLLED_FOR_LEARNING = ((1, 1),), ((1, 1), (2, 1), (3, 1))
 _THREADED_FROM = 2**18  # `cost` of a pass, below which starting threads takes longer
 _IMPOSSIBLE = 1e-300  # stands for a probability of zero
 
@@ -57,7 +58,7 @@ class Prepared:
     @property
     def scored(self) -> Mask:
         """The rows with a reading that could be predicted."""
-        scored = ~np.isnan(self.log.z).all(axis=1)
+        scored = self.log.read
         scored[self.first_readings[:-1] // self.log.n_z] = False
         return scored
 
@@ -76,7 +77,9 @@ def _reveal(log: FilterLog, directions: Floats) -> tuple[Ints, Ints, Floats, Int
     most = len(runs) * log.n_x + 1
     readings, gains = np.full(most, -1), np.zeros((most, log.n_z + log.n_x))
     known_from = np.empty(len(runs), np.int64)
-    count = reveal_first_states(*map(frozen, (log.z, log.F, log.H)), runs, readings, gains, known_from, directions)
+    count = reveal_first_states(
+        frozen(log.z), frozen(log.F), frozen(log.H), runs, readings, gains, known_from, directions
+    )
     return runs, readings[: count + 1], gains[: count + 1], known_from
 
 
@@ -135,15 +138,16 @@ def _run(kernel: Callable[..., None], calls: list[tuple[Any, ...]], threaded: bo
         threads.run_each(kernel, [call for call in calls if len(call[2].runs)])
 
 
-def _sizes(series: Series) -> tuple[forward.Size, forward.Size]:
+def _sizes(series: Series, unrolled: tuple[tuple[int, int], ...]) -> tuple[forward.Size, forward.Size]:
     m, n = series.H.shape[1:3]
-    return ((0,) * n, (0,) * m) if (n, m) in _UNROLLED else (n, m)
+    return ((0,) * n, (0,) * m) if (n, m) in unrolled else (n, m)
 
 
-def likelihoods(prepared: Sequence[Prepared], noises: Noises, memory: Memory) -> Floats:
-    """Return each row's log-likelihood under LANES models for each of `prepared`, as `(steps, models)`."""
+def likelihoods(prepared: Sequence[Prepared], noises: Noises, memory: Memory, wanted: Mask) -> Floats:
+    """Return the `wanted` rows' log-likelihoods under LANES models for each of `prepared`, as `(rows, models)`."""
     groups, steps = len(prepared), prepared[0].log.steps
     w_covs, v_covs, constants = _noise_arrays(noises, prepared[0].series.F.shape[1], groups * LANES)
+    sizes = _sizes(prepared[0].series, _UNROLLED_FOR_LEARNING)
     parts = _shared_out(prepared[0].series, _route(prepared[0], constants, memory), groups)
     out, calls = np.empty((groups, steps, LANES)), []
     for group, own in enumerate(prepared):
@@ -152,18 +156,10 @@ def likelihoods(prepared: Sequence[Prepared], noises: Noises, memory: Memory) ->
         series = own.series._replace(w_covs=w_own, v_covs=v_own)
         values = Constants(*(np.ascontiguousarray(array[..., lanes]) for array in constants))
         for route in parts:
-            calls.append(
-                (
-                    series,
-                    values,
-                    route,
-                    _room(series, route, values, LANES).reshape(-1, LANES),
-                    out[group],
-                    *_sizes(series),
-                )
-            )
+            room = _room(series, route, values, LANES).reshape(-1, LANES)
+            calls.append((series, values, route, room, out[group], *sizes))
     _run(forward.likelihoods, calls, threaded=len(parts) > 1)
-    return out.swapaxes(0, 1).reshape(steps, -1)
+    return out.swapaxes(0, 1).compress(wanted, axis=0).reshape(-1, groups * LANES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -195,7 +191,8 @@ def filtered(
     shapes += [(kept, hypotheses, *rest) for rest in ((n,), (n, n), (), (branches,))]
     trace, parts = Trace(*map(np.empty, shapes)), _shared_out(series, route)
     calls: list[tuple[Any, ...]] = [
-        (series, constants, part, _room(series, part, constants, 1), trace, *_sizes(series)) for part in parts
+        (series, constants, part, _room(series, part, constants, 1), trace, *_sizes(series, _UNROLLED_FOR_STATES))
+        for part in parts
     ]
     _run(forward.filtered, calls, threaded=len(parts) > 1)
 

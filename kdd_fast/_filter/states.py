@@ -48,7 +48,7 @@ def states_of(log: FilterLog, noises: Noises, hypotheses: int | None, smooth: bo
     x, P, loglik = np.empty((log.steps, log.n_x)), np.zeros((log.steps, log.n_x, log.n_x)), np.zeros(log.steps)
     if not log.steps:
         return States(x, P, loglik)
-    unscored = np.isnan(log.z).all(axis=1)
+    unscored = ~log.read
     for block in blocks_of(log, noises.process, noises.sensor):
         prepared, found = filter_block(block.of_log(log), block.of_noises(noises), hypotheses, smooth=smooth)
         _require_finite(found)

@@ -15,6 +15,7 @@ from .._density.mixture import MixtureDensity
 from .._messages import InputError, Message, Option, announce
 from .._result.result import Result
 from .._types import Floats
+from .learned_record import learned_record
 from .text import Names, axis_names, spreadsheet_safe, visible
 
 _CELLS = {1: (1024, 2**18), 2: (128, 768), 3: (48, 96)}  # the fewest and the most along an axis, for a mixture
@@ -53,7 +54,7 @@ def _description(estimate: Result) -> dict[str, Any]:
     found = {"method": estimate.method, "n_residues": estimate.n_residues, "mean": density.mean(), "cov": density.cov()}
     if isinstance(density, MixtureDensity):
         found |= {"weights": density.weights, "means": density.means, "covs": density.covs}
-    return found
+    return found | learned_record(estimate)
 
 
 def _csv(estimate: Result, names: list[str]) -> bytes:
@@ -72,6 +73,13 @@ def _csv(estimate: Result, names: list[str]) -> bytes:
     return text.getvalue().encode()
 
 
+def _for_matlab(learned: dict[str, Any]) -> dict[str, Any]:
+    """Return it with cell arrays for text, and without the user's names as field names, which MATLAB restricts."""
+    values = {name: list(learned[name].values()) for name in ("unknowns", "unknown_errors")}
+    text = {"description": learned["description"], "unknown_names": list(learned["unknowns"])}
+    return learned | values | {name: np.array(list(map(visible, lines)), object) for name, lines in text.items()}
+
+
 def _mat(estimate: Result, names: list[str]) -> bytes:
     from scipy.io import savemat
 
@@ -82,6 +90,8 @@ def _mat(estimate: Result, names: list[str]) -> bytes:
     found |= {"warnings": np.array([str(message) for message in estimate.warnings], object)}
     if "covs" in found:
         found["covs"] = np.moveaxis(found["covs"], 0, -1)  # as gmdistribution takes them
+    if estimate.learned is not None:
+        found["learned"] = _for_matlab(found["learned"])
     if len(names) in _CELLS:
         grid, values = _tabulated(estimate.density)
         found |= {"points": grid.points(), "density": values, "cell_volume": grid.cell_volume}
@@ -91,7 +101,7 @@ def _mat(estimate: Result, names: list[str]) -> bytes:
 
 
 def _json(estimate: Result, names: list[str]) -> bytes:
-    if not isinstance(estimate.density, MixtureDensity):
+    if not isinstance(estimate.density, MixtureDensity) and estimate.learned is None:
         raise InputError(
             "A .json file holds a Gaussian mixture, and this density is a grid.",
             remedy=("Export it to .csv or .mat, or identify with ", Option("method", "mixture"), "."),

@@ -58,6 +58,16 @@ def densities(figure: Figure, estimate: Result, marginals: list[NamedAxis]) -> N
     _legend(figure)
 
 
+def sensor_axes(estimate: Result) -> list[NamedAxis]:
+    """Return the axes of a learned sensor noise, if there is one."""
+    density, learned = estimate.noise_density, estimate.learned
+    if density is None or learned is None:
+        return []
+    unit = "" if learned._statement == "none" else " / stated sigma"
+    names = ["v"] if density.ndim == 1 else [f"v[{axis}]" for axis in range(density.ndim)]
+    return NamedAxis.all_of(density, [name + unit for name in names], None)
+
+
 def tail_bounds(figure: Figure, marginals: list[NamedAxis], bounds: Bounds) -> None:
     axes = _axes(figure, len(marginals), _columns(len(marginals)))
     for axis, (ax, marginal) in enumerate(zip(axes, marginals, strict=True)):
@@ -133,6 +143,7 @@ def plot(estimate: Result, names: Names, intervals: Intervals | None, bounds: Sh
         charts.append(partial(panels.joint, pair=density, first=marginals[0], second=marginals[1]))
     if isinstance(bounds, Bounds):
         charts += [partial(panels.tail_bounds, marginal=m, bounds=bounds.marginal(i)) for i, m in enumerate(marginals)]
+    charts += [partial(panels.density, marginal=marginal) for marginal in sensor_axes(estimate)]
     figure = pyplot.figure()
     columns = _columns(len(charts) if density.ndim <= 2 else density.ndim)
     for chart, ax in zip(charts, _axes(figure, len(charts), columns), strict=True):

@@ -44,7 +44,7 @@ class NamedAxis:
         return low - 0.08 * (high - low), high + 0.08 * (high - low)
 
 
-def _label(ax: Axes, x: str, y: str) -> None:
+def label_axes(ax: Axes, x: str, y: str) -> None:
     """Label the axes with text that is never read as mathematics or TeX."""
     for write, text in ((ax.set_xlabel, visible(x)), (ax.set_ylabel, visible(y))):
         half = _LONGEST_LABEL // 2
@@ -81,7 +81,7 @@ def _curves(ax: Axes, marginal: NamedAxis, low: float, high: float) -> Floats:
 def density(ax: Axes, marginal: NamedAxis) -> None:
     _curves(ax, marginal, *marginal.bulk())
     ax.set_ylim(bottom=0)
-    _label(ax, marginal.name, "density")
+    label_axes(ax, marginal.name, "density")
 
 
 def tails(ax: Axes, marginal: NamedAxis, n_residues: int) -> None:
@@ -91,7 +91,7 @@ def tails(ax: Axes, marginal: NamedAxis, n_residues: int) -> None:
     values = _curves(ax, marginal, low - 0.05 * (high - low), high + 0.05 * (high - low))
     _log_scale(ax)
     ax.set_ylim(max(values.min() / 3, values.max() * 10.0**-_DECADES), 3 * values.max())
-    _label(ax, marginal.name, "density, log scale")
+    label_axes(ax, marginal.name, "density, log scale")
 
 
 def tail_bounds(ax: Axes, marginal: NamedAxis, bounds: Bounds) -> None:
@@ -120,7 +120,7 @@ def tail_bounds(ax: Axes, marginal: NamedAxis, bounds: Bounds) -> None:
             ax.plot(side, ndtr(-z), color=GREEN, linestyle="-.", linewidth=1.3, label=name)
     _log_scale(ax)
     ax.set(xlim=(low, high), ylim=(bottom, 1.2))
-    _label(ax, marginal.name, "tail probability")
+    label_axes(ax, marginal.name, "tail probability")
 
 
 def joint(ax: Axes, pair: Density, first: NamedAxis, second: NamedAxis) -> None:
@@ -144,7 +144,7 @@ def joint(ax: Axes, pair: Density, first: NamedAxis, second: NamedAxis) -> None:
     ellipse = np.sqrt(-2 * np.log(0.1)) * np.column_stack([np.cos(angles), np.sin(angles)]) @ np.linalg.cholesky(cov).T
     ax.plot(*(pair.mean() + ellipse).T, color=ORANGE, linestyle="--", linewidth=1.3)
     ax.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))
-    _label(ax, first.name, second.name)
+    label_axes(ax, first.name, second.name)
 
 
 def residue_fit(ax: Axes, name: str, fit: tuple[Floats, Floats, Floats], log: bool) -> None:
@@ -157,7 +157,7 @@ def residue_fit(ax: Axes, name: str, fit: tuple[Floats, Floats, Floats], log: bo
     else:  # long tails are left to the log scale
         shown = np.flatnonzero(np.maximum(observed, predicted) > 0.002 * observed.max())
         ax.set_xlim(edges[max(shown[0] - 1, 0)], edges[min(shown[-1] + 2, len(observed))])
-    _label(ax, name, "residues, log scale" if log else "residues")
+    label_axes(ax, name, "residues, log scale" if log else "residues")
 
 
 def tuning(ax: Axes, estimate: Result) -> None:
@@ -173,7 +173,7 @@ def tuning(ax: Axes, estimate: Result) -> None:
         ax.set(xlim=(0, max(2 * np.nanmax(excess, initial=0), 10)), ylim=(len(labels) - 0.5, -0.5))
         ax.grid(axis="y", color="#eceef1")
         ax.set_axisbelow(True)
-        _label(ax, "log evidence lost to the best", "")
+        label_axes(ax, "log evidence lost to the best", "")
         return
     style = "o" if curve.parameter == "components" else ".-"  # two mixtures may have the same size
     ax.plot(curve.values, excess, style, clip_on=False, color=BLUE, label=f"criterion: {visible(curve.criterion)}")
@@ -187,4 +187,4 @@ def tuning(ax: Axes, estimate: Result) -> None:
         ax.set_yscale("symlog", linthresh=linear)
         ax.set_yticks([0, *(tick for tick in ax.get_yticks() if tick >= linear)])
         ax.set_ylim(0, 2 * np.nanmax(excess))
-    _label(ax, curve.parameter, "score above the best")
+    label_axes(ax, curve.parameter, "score above the best")

@@ -9,10 +9,11 @@ import numpy as np
 
 from .._base.atomic import FilePath, write_atomically
 from .._messages import InputError, Message
-from .._result.result import ResidueFit, Result
+from .._result.result import LogDigest, ResidueFit, Result
+from .._trust.filter_data import Timeline
 from .._trust.intervals import Intervals
 from .._version import __version__
-from . import figures
+from . import figures, timeline
 from .bounds_record import Shown, bounds_record
 from .panels import NamedAxis
 from .text import Names, axis_names, visible
@@ -48,6 +49,9 @@ _CHECKS = {
     "cells": "Cells fine enough",
     "fit": "Fits the residues",
     "shape": "The log shows the shape",
+    "separable": "The noises can be told apart",
+    "calibrated": "Predictions are calibrated",
+    "independent": "Predictions miss independently",
 }
 
 
@@ -91,7 +95,7 @@ def _picture(description: str, draw: Callable[..., None], *arguments: Any) -> st
 
 def _verdict(estimate: Result) -> list[str]:
     dropped = [f"{count:,} ({cause.replace('_', ' ')})" for cause, count in estimate.dropped.items() if count]
-    source = f"Method {estimate.method}, from {estimate.n_residues:,} residues."
+    source = f"Method {estimate.method}, from {estimate.n_residues:,} {'readings' if estimate.learned else 'residues'}."
     parts = [_tag("p", f"{source} Dropped: {', '.join(dropped)}." if dropped else source)]
     if not estimate.warnings:
         passed = f"All {len(estimate.diagnostics)} checks of the method's assumptions passed."
@@ -137,12 +141,17 @@ def _numbers(estimate: Result, marginals: list[NamedAxis]) -> list[str]:
 
     names = [marginal.name for marginal in marginals]
     header = ["", "Mean", "Std. dev.", "Skewness", "Excess kurtosis", "1%", "Median", "99%", "Resolution"]
-    return [
+    of_density = [
         _tag("h2", "Numbers"),
         _tag(
             "p", "Those of the density. The resolution is the width of the finest detail that this much data can show."
         ),
         _table(header, map(row, marginals, estimate.resolution)),
+    ]
+    if estimate.learned is not None:
+        return of_density
+    return [
+        *of_density,
         _tag(
             "p",
             "The mean and covariance Q straight from the residues (the measurement difference method). They need no "
@@ -221,6 +230,47 @@ def _tuning(estimate: Result) -> list[str]:
     return [*parts, _table(["Setting", "Value"], settings, "words")]
 
 
+def _learned(estimate: Result, names: list[str]) -> list[str]:
+    learned, score = estimate.learned, estimate.score
+    if learned is None or score is None:
+        return []
+    sensors = [f"sensor {i}" for i in range(len(learned.R))]
+    usual = "" if learned._statement == "none" else " R is for a row with the usual stated sigmas."
+    return [
+        _tag("h2", "What was learned"),
+        f"<ul>{''.join(_tag('li', sentence) for sentence in learned.description)}</ul>",
+        _tag("h2", "Score"),
+        _tag("p", f"{score.message} A gain of g is worth predictions that are exp(g) times sharper."),
+        _tag("p", f"These are the best Q and R for a plain Kalman filter.{usual}"),
+        *(
+            _table([title, *labels], ([label, *row] for label, row in zip(labels, matrix, strict=True)))
+            for title, labels, matrix in (("Q", names, learned.Q), ("R", sensors, learned.R))
+        ),
+    ]
+
+
+def _sensor_noise(estimate: Result) -> list[str]:
+    axes = figures.sensor_axes(estimate)
+    if not axes:
+        return []
+    return [
+        _tag("h2", "Sensor noise"),
+        _picture("The density of each sensor's noise", figures.densities, estimate, axes),
+    ]
+
+
+def _timeline(log: Timeline | None) -> list[str]:
+    if log is None:
+        return []
+    sensors = [f"sensor {i}" for i in range(log.z.shape[1])]
+    text = (
+        "Under each sensor's readings is the deviation of the process noise that the smoother finds there, over that "
+        "of the whole log. An outlier is a reading that it puts down to a wide term of the sensor noise."
+    )
+    picture = _picture("The log, with its regimes and outliers", timeline.draw, log, sensors)
+    return [_tag("h2", "The log over time"), picture, _tag("p", text)]
+
+
 def _checks(estimate: Result) -> list[str]:
     rows = [
         (_CHECKS.get(name, name.replace("_", " ").capitalize()), "passed" if check.passed else "FAILED", check.message)
@@ -231,7 +281,7 @@ def _checks(estimate: Result) -> list[str]:
 
 def report(
     estimate: Result,
-    fits: list[ResidueFit] | None,
+    digest: LogDigest,
     bounds: Shown,
     bootstrap: Callable[[int], Intervals] | None,
     path: FilePath,
@@ -253,11 +303,13 @@ def report(
             f"<style>{_STYLE}</style>\n</head>\n<body>",
             _tag("h1", title),
             *_verdict(estimate),
+            *_learned(estimate, labels),
             *_density(estimate, marginals),
+            *_sensor_noise(estimate),
+            *_timeline(digest.timeline),
             *_numbers(estimate, marginals),
             *_bounds(bounds, marginals),
-            *_fit(fits, labels),
-            *_tuning(estimate),
+            *([] if digest.timeline else [*_fit(digest.residue_fits, labels), *_tuning(estimate)]),
             *_checks(estimate),
             _tag("footer", f"Written by kdd_fast {__version__}."),
             "</body>\n</html>\n",

@@ -17,10 +17,14 @@ from .._core.jit import frozen
 from .._density.grid import GridDensity
 from .._density.mixture import MixtureDensity
 from .._estimators.fit import Tuning
+from .._filter.noises import Noises, Source
 from .._messages import At, Call, InputError, Message, Option
+from .._result.learned import Learned
 from .._result.result import LogDigest, Result
 from .._trust.bounds.brackets import Brackets
 from .._trust.diagnostics import Diagnostic
+from .._trust.filter_data import Timeline
+from .._trust.score import Score
 from .._types import Floats
 from .._version import __version__
 from .archive import damaged, read_archive, write_archive
@@ -37,6 +41,16 @@ _RECORDS: dict[str, tuple[type, tuple[str, ...]]] = {
     "option": (Option, ("name", "value")),
     "call": (Call, ("name",)),
     "brackets": (Brackets, tuple(field.name for field in fields(Brackets))),
+    **{
+        tag: (kind, tuple(field.name for field in fields(kind)))
+        for tag, kind in (
+            ("score", Score),
+            ("learned", Learned),
+            ("noises", Noises),
+            ("source", Source),
+            ("timeline", Timeline),
+        )
+    },
 }
 
 Arrays = dict[str, NDArray[Any]]

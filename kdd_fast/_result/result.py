@@ -8,7 +8,10 @@ from .._density.base import Density
 from .._estimators.fit import Tuning
 from .._trust.bounds.brackets import Brackets
 from .._trust.diagnostics import Diagnostic
+from .._trust.filter_data import Timeline
+from .._trust.score import Score
 from .._types import Floats
+from .learned import Learned
 
 ResidueFit = tuple[Floats, Floats, Floats]  # bin edges, and the residues' observed and predicted densities
 
@@ -30,6 +33,9 @@ class Result:
     grid: Grid | None
     diagnostics: dict[str, Diagnostic]
     warnings: list[str]
+    noise_density: Density | None = None
+    score: Score | None = None
+    learned: Learned | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,3 +44,4 @@ class LogDigest:
 
     residue_fits: list[ResidueFit] | None = None
     brackets: list[Brackets] | None = None  # empty if the model allows no bounds
+    timeline: Timeline | None = None  # of a result that the filter fitted

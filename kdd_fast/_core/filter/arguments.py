@@ -8,8 +8,8 @@ is (predicted reading - reading, state), of size m + n.
 from typing import NamedTuple
 
 from ..._types import Floats, Ints
-from ..jit import inlined
-from ..lanes import carve
+from ..intrinsics import view
+from ..jit import fused, inlined
 
 
 class Series(NamedTuple):
@@ -80,27 +80,34 @@ def room_for(constants: Constants, route: Route, n: int, m: int) -> int:
 
 
 @inlined
+def _carve(room: Floats, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """Return an array from the start of the room, and the rest."""
+    array = view(room, 0, shape)
+    return array, view(room, array.size, (len(room) - array.size,))
+
+
+@fused
 def work_in(room: Floats, constants: Constants, route: Route, n: int, m: int) -> Work:
     (hypotheses, branches), (w_terms, n_w) = route.branches.shape[:2], constants.w_means.shape
     v_terms, size = len(constants.v_means), m + n
-    offset, room = carve(room, (size,))
-    from_state, room = carve(room, (size, n))
-    from_noise, room = carve(room, (size, n_w))
-    product, room = carve(room, (size, max(n, n_w, m)))
-    x, room = carve(room, (hypotheses, n))
-    P, room = carve(room, (hypotheses, n, n))
-    log_weights, room = carve(room, (hypotheses,))
-    w_mean, room = carve(room, (w_terms, size))
-    w_cov, room = carve(room, (w_terms, size, size))
-    v_mean, room = carve(room, (v_terms, m))
-    v_cov, room = carve(room, (v_terms, m, m))
-    parent_mean, room = carve(room, (hypotheses, size))
-    parent_cov, room = carve(room, (hypotheses, size, size))
-    parent_log_weights, room = carve(room, (hypotheses,))
-    mean, room = carve(room, (hypotheses * branches, size))
-    cov, room = carve(room, (hypotheses * branches, size, size))
-    exponents, room = carve(room, (hypotheses * branches,))
-    shares, room = carve(room, (hypotheses, branches))
+    offset, room = _carve(room, (size,))
+    from_state, room = _carve(room, (size, n))
+    from_noise, room = _carve(room, (size, n_w))
+    product, room = _carve(room, (size, max(n, n_w, m)))
+    x, room = _carve(room, (hypotheses, n))
+    P, room = _carve(room, (hypotheses, n, n))
+    log_weights, room = _carve(room, (hypotheses,))
+    w_mean, room = _carve(room, (w_terms, size))
+    w_cov, room = _carve(room, (w_terms, size, size))
+    v_mean, room = _carve(room, (v_terms, m))
+    v_cov, room = _carve(room, (v_terms, m, m))
+    parent_mean, room = _carve(room, (hypotheses, size))
+    parent_cov, room = _carve(room, (hypotheses, size, size))
+    parent_log_weights, room = _carve(room, (hypotheses,))
+    mean, room = _carve(room, (hypotheses * branches, size))
+    cov, room = _carve(room, (hypotheses * branches, size, size))
+    exponents, room = _carve(room, (hypotheses * branches,))
+    shares, room = _carve(room, (hypotheses, branches))
     return Work(
         x, P, log_weights, from_state, from_noise, product, offset, w_mean, w_cov, v_mean, v_cov,
         parent_mean, parent_cov, parent_log_weights, mean, cov, exponents, shares,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Floats, Ints, Mask
-from ..jit import inlined, inner, kernel
+from ..jit import fused, inner, kernel
 from .arguments import PARENT, V_TERM, W_TERM, Constants, Route, Series, Trace
 from .step import at
 from .unknown import eliminate, set_product
@@ -36,7 +36,7 @@ class _Pair(NamedTuple):
     reveals: Mask
 
 
-@inlined
+@fused
 def _set_pair(series: Series, constants: Constants, trace: Trace, pair: _Pair, k: int, parent: int, term: int) -> None:
     n, gain, covs = pair.move.shape[1], series.gain[at(series.gain, k)], series.w_covs[at(series.w_covs, k)]
     n_w = gain.shape[1]
@@ -63,7 +63,7 @@ def _set_pair(series: Series, constants: Constants, trace: Trace, pair: _Pair, k
         pair.sizes[i] = pair.cov[i, i]
 
 
-@inlined
+@fused
 def _condition(pair: _Pair) -> None:
     """Leave the state's covariance given the next state, and the slope of its mean on it."""
     n, cov, gain = pair.move.shape[1], pair.cov, pair.gain
@@ -92,7 +92,7 @@ def _add(weights: Floats, means: Floats, covs: Floats, into: int, weight: float,
         means[into, i] = mean[i] if share == 1 else means[into, i] + share * (mean[i] - means[into, i])
 
 
-@inlined
+@fused
 def _step_back(trace: Trace, pair: _Pair, k: int, child: int, x: Floats, P: Floats) -> None:
     """Set x and P to the state along one branch: `x + J (x_next - predicted)` and `cov + J P_next J'`."""
     n = len(x)

@@ -11,7 +11,7 @@ from numba import types
 from numba.extending import overload
 
 from ..._types import Floats
-from ..jit import INNER, inlined, kernel
+from ..jit import INNER, bare_kernel, fused
 from ..lanes import as_lanes, exp
 from .arguments import PARENT, V_TERM, W_TERM, Constants, Route, Series, Trace, Work, work_in
 from .step import log_prior, predict, update
@@ -28,7 +28,7 @@ def _compiled_size(size: Any) -> Any:
     return (lambda size: size) if isinstance(size, types.Integer) else (lambda size: len(size))
 
 
-@kernel
+@bare_kernel
 def likelihoods(
     series: Series, constants: Constants, route: Route, room: Floats, out: Floats, states: Size, sensors: Size
 ) -> None:
@@ -43,7 +43,7 @@ def likelihoods(
             loglik[k], waiting = update(series, lane_constants, route, work, k, k == start, waiting, n, m)
 
 
-@inlined
+@fused
 def _record_prediction(constants: Constants, route: Route, work: Work, trace: Trace, k: int, first: bool) -> None:
     for i in range(trace.levels.shape[1]):
         level, innovation = 0.0, 0.0
@@ -59,7 +59,7 @@ def _record_prediction(constants: Constants, route: Route, work: Work, trace: Tr
         trace.levels[k, i], trace.innovations[k, i] = level, innovation
 
 
-@inlined
+@fused
 def _record_state(work: Work, trace: Trace, k: int, n: int) -> None:
     hypotheses, weights = work.x.shape[0], work.parent_log_weights  # which this row no longer needs
     for p in range(hypotheses):
@@ -84,7 +84,7 @@ def _record_state(work: Work, trace: Trace, k: int, n: int) -> None:
                 trace.all_P[k, p, i, j] = work.P[p, i, j]
 
 
-@kernel
+@bare_kernel
 def filtered(
     series: Series, constants: Constants, route: Route, room: Floats, trace: Trace, states: Size, sensors: Size
 ) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import inlined
+from ..jit import fused
 from ..lanes import entry, exp, log, maximum, sqrt
 from .arguments import LAST_W_TERM, PARENT, V_TERM, W_TERM, Constants, Route, Series, Work
 
@@ -15,12 +15,12 @@ _LEAST_VARIANCE = 1e-200  # of a reading that the model takes as exact
 _LEAST_EXPONENT = -1e300
 
 
-@inlined
+@fused
 def at(array: Any, step: int) -> int:
     return step if array.shape[0] > 1 else 0
 
 
-@inlined
+@fused
 def _move(series: Series, constants: Constants, work: Work, k: int, first: bool, n: int, m: int) -> None:
     """Set the joint vector's dependence on the last state and on w. A run's first row has no move before it."""
     A, B, last = work.from_state, work.from_noise, max(k - 1, 0)
@@ -61,7 +61,7 @@ def _move(series: Series, constants: Constants, work: Work, k: int, first: bool,
                 work.w_cov[a, i, j] = total
 
 
-@inlined
+@fused
 def _sensors(series: Series, constants: Constants, work: Work, k: int, m: int) -> None:
     """Set each term of the sensor noise: `scale mean_b` and `scale R_b scale'`."""
     like, now = work.product, at(series.scale, k)
@@ -83,7 +83,7 @@ def _sensors(series: Series, constants: Constants, work: Work, k: int, m: int) -
                 work.v_cov[b, i, j] = total
 
 
-@inlined
+@fused
 def predict(series: Series, constants: Constants, work: Work, k: int, start: int, n: int, m: int) -> None:
     """Set each hypothesis's joint vector for row k of the run from `start`, before any noise is added."""
     A, first = work.from_state, k == start
@@ -123,7 +123,7 @@ def predict(series: Series, constants: Constants, work: Work, k: int, start: int
                 work.parent_cov[p, i, j] = total
 
 
-@inlined
+@fused
 def log_prior(constants: Constants, route: Route, work: Work, child: int, branch: int, first: bool) -> Any:
     """Return the log of a branch's probability before its reading is seen."""
     last = np.uint32(constants.log_moves.shape[1]) if first else route.branches[child, branch, LAST_W_TERM]
@@ -134,8 +134,8 @@ def log_prior(constants: Constants, route: Route, work: Work, child: int, branch
     )
 
 
-@inlined
-def _reveal(series: Series, work: Work, branch: int, sensor: int, reading: int, size: int) -> None:
+@fused
+def _reveal(series: Series, work: Work, branch: Any, sensor: int, reading: int, size: int) -> None:
     """Take a reading of something unknown, which fixes the gain g: the joint vector becomes y - g y[sensor]."""
     mean, cov = work.mean, work.cov
     for i in range(sensor + 1, size):
@@ -147,7 +147,7 @@ def _reveal(series: Series, work: Work, branch: int, sensor: int, reading: int, 
             cov[branch, i, j] += spread
 
 
-@inlined
+@fused
 def _weigh(work: Work, hypotheses: int, count: int) -> None:
     """Turn the branches' exponents and heights into their hypotheses' weights, and their shares of those.
 
@@ -174,7 +174,7 @@ def _weigh(work: Work, hypotheses: int, count: int) -> None:
             shares[child, b] *= totals[child]
 
 
-@inlined
+@fused
 def _merge(work: Work, child: int, count: int, n: int, m: int) -> None:
     """Make a hypothesis's branches one Gaussian, with their mean and covariance."""
     mean, cov, shares = work.mean[child * count :], work.cov[child * count :], work.shares[child]
@@ -190,7 +190,7 @@ def _merge(work: Work, child: int, count: int, n: int, m: int) -> None:
             work.P[child, i, j] = work.P[child, j, i] = maximum(spread, 0.0) if i == j else spread
 
 
-@inlined
+@fused
 def _normalise(work: Work, hypotheses: int) -> Any:
     """Scale the hypotheses' weights to a sum of 1, and return the log of their sum before."""
     top = work.log_weights[0]
@@ -206,7 +206,7 @@ def _normalise(work: Work, hypotheses: int) -> Any:
     return top
 
 
-@inlined
+@fused
 def update(
     series: Series, constants: Constants, route: Route, work: Work, k: int, first: bool, waiting: int, n: int, m: int
 ) -> tuple[Any, int]:

@@ -1,0 +1,96 @@
+"""Learning the noises of one block, from a sample of a long log up to all of it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._types import Floats
+from .gaussian import fit_gaussian, scanned
+from .likelihood import Likelihood
+from .maximise import Climbed, maximise
+from .moves import Limits
+from .noises import Source, joined
+from .passes import cost
+from .search import Search
+from .sizes import Sizes, lags_of, response, rounding
+
+# The search runs on samples of this many readings of a scalar model, and fewer of a costlier one.
+_SAMPLES = (12_000, 130_000)
+_FEWEST_SAMPLED = 4_000
+_TOLERANCE, _TOLERANCE_ON_ALL, _STEPS_ON_ALL, _MOST_STARTS = 0.03, 0.5, 6, 4
+_LONGEST_LAG, _SLOW = 5, 8  # steps that w takes to show: the most that the filter allows for, and far too many
+
+Fixed = Sequence[list[Source] | None]  # the sources of w and of v that the user gave
+
+
+@dataclass(frozen=True, eq=False)
+class BlockFit:
+    likelihood: Likelihood
+    sizes: Sizes
+    gaussian: Climbed
+    best: Climbed
+    price: float  # in nats, of all that the best one has
+    precisions: Floats  # see `response`
+    either_colour: bool  # colour in the other noise fits as well
+    slow: bool  # see `Limits`
+
+
+def _samples(likelihood: Likelihood) -> list[int]:
+    log, branches = likelihood.first.log, 18
+    slower = max(cost(log.n_x, log.n_z, branches) / cost(2, 1, branches), 1.0)
+    sizes = [max(int(size / slower), _FEWEST_SAMPLED) for size in _SAMPLES]
+    return sizes if min(sizes[1], likelihood.readings) > 2 * sizes[0] else sizes[1:]
+
+
+def _on_all(whole: Likelihood, gaussian: Climbed, best: Climbed) -> tuple[Climbed, Climbed]:
+    """Fit both to the whole log. A slow drift hardly shows in a sample's stretches, so its size is sought anew."""
+    start = scanned(whole, gaussian.candidate) if len(gaussian.candidate.process) > 1 else gaussian.candidate
+    refitted = maximise(whole, start, _TOLERANCE)
+    if gaussian is best:
+        return refitted, refitted
+    starts, sources = [best.candidate], {(place[0], s.axes): s for place, s in refitted.candidate.free("process")}
+    for place, source in best.candidate.free("process"):
+        if source.size == 1 and (other := sources.get((place[0], source.axes))):
+            starts += [start.with_source(place, replace(source, roots=other.roots)) for start in starts[:_MOST_STARTS]]
+    start = starts[int(whole.totals(starts).argmax())] if len(starts) > 1 else starts[0]
+    return refitted, maximise(whole, start, _TOLERANCE_ON_ALL, _STEPS_ON_ALL)
+
+
+def fit_block(whole: Likelihood, fixed: Fixed, limits: Limits, show: Callable[[str], None]) -> BlockFit:
+    show("Fitting Gaussian noise")
+    samples = _samples(whole)
+    whole, sample, sizes, gaussian = fit_gaussian(whole, samples[0], fixed, limits)
+    noises = gaussian.candidate.plain_noises()
+    log = whole.log_for(gaussian.candidate.unknowns[0])
+    Q, R = (joined(sources).moments()[1] for sources in (noises.process, noises.sensor))
+    precisions = response(log, Q, R if R.ndim == 2 else np.median(R, axis=0))
+    shown_after = int(lags_of(precisions).min())
+    lag, slow = min(shown_after, _LONGEST_LAG), shown_after > _SLOW
+    whole, sample = replace(whole, lag=lag), replace(sample, lag=lag, hasty=True)
+
+    search = Search(
+        sample, replace(limits, slow=slow, rounding=rounding(whole.first.log) / sizes.guide), gaussian, gaussian.loglik
+    )
+    search.correlate()
+    gaussian = search.best
+    show("Choosing the terms")
+    search.begin()
+    search.meet_limits()
+    search.grow()
+    for readings in samples[1:]:
+        show("Choosing the terms on more of the log")
+        sample = replace(whole.sample(readings), hasty=True)
+        gaussian = maximise(sample, gaussian.candidate, _TOLERANCE)
+        search = search.on(sample, gaussian.loglik)
+        search.grow()
+    either_colour = limits.colour is None and search.other_colour_fits()
+    search.settle(_TOLERANCE)
+    gaussian = search.simplest(gaussian, _TOLERANCE)
+    if sample.readings < whole.readings:
+        show("Fitting the whole log")
+        gaussian, best = _on_all(whole, gaussian, search.best)
+        search = replace(search, likelihood=whole, best=best, baseline=gaussian.loglik)
+    return BlockFit(
+        whole, sizes, gaussian, search.best, search.price(search.best.candidate), precisions, either_colour, slow
+    )

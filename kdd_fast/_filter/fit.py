@@ -1,0 +1,159 @@
+"""Learning a whole model's noises: block by block, and together where the blocks' noises turn out to be linked."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations
+
+import numpy as np
+
+from .._messages import InputError
+from .._residues.scales import rank
+from .._types import Floats
+from .block_fit import BlockFit, Fixed, fit_block
+from .blocks import Block, assembled, blocks_of
+from .glitches import Glitches, find_glitches
+from .likelihood import Likelihood
+from .log import FilterLog
+from .moves import Limits
+from .noises import Noises, Source, renumbered
+from .sizes import first_misses, typical_matrix
+
+FEWEST_READINGS = 20
+_LINKED, _LINKED_BY_CHANCE = 0.08, 4.0  # a correlation worth modelling, and in standard errors
+_LINKED_IN_SIZE = 0.12
+_LARGEST_LINKED_IN_SIZE = 6  # states and sensors; a larger block is too slow to learn for its shared regimes alone
+_NEGLIGIBLE = 1e-10  # of the readings' variance
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    block: Block
+    fit: BlockFit
+    inseparable: bool  # w and v add up in each reading and nowhere else, so v was not learned
+
+    @cached_property
+    def normal_scores(self) -> Floats:
+        return self.fit.likelihood.normal_scores(self.fit.best.candidate)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    log: FilterLog  # at the learned parameters, with its glitches
+    parts: list[Part]
+    glitches: Glitches
+
+    @property
+    def unknowns(self) -> Floats:
+        return self.parts[0].fit.best.candidate.unknowns[0]
+
+    def assembled(self, each: list[Noises]) -> Noises:
+        return assembled([part.block for part in self.parts], each)
+
+    @cached_property
+    def noises(self) -> Noises:
+        return self.assembled([part.fit.best.candidate.plain_noises() for part in self.parts])
+
+    @property
+    def gaussian(self) -> Noises:
+        return self.assembled([part.fit.gaussian.candidate.plain_noises() for part in self.parts])
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    whole: Likelihood
+    fixed: Fixed
+    limits: Limits
+    guided: bool  # the log's `scale` holds stated sigmas
+    show: Callable[[str], None]
+
+    def part(self, block: Block, linked: bool = False) -> Part:
+        likelihood, log = self.whole.changed(block.of_log), self.whole.first.log
+        _require_readings(likelihood)
+        fixed = [
+            sources and list(renumbered(sources, {axis: i for i, axis in enumerate(axes)}))
+            for sources, axes in zip(self.fixed, (block.components, block.sensors), strict=True)
+        ]
+        own = likelihood.first.log
+        inseparable = not any(fixed) and not likelihood.start.size and _without_memory(own)
+        if inseparable:
+            variances = np.ones(own.n_z) if self.guided else _NEGLIGIBLE * first_misses(own)
+            fixed[1] = Source.gaussian(tuple(range(own.n_z)), np.diag(variances)).split()
+        which = f" of sensor {', '.join(map(str, block.sensors))}" if len(block.sensors) < log.n_z else ""
+        limits = replace(self.limits, linked=linked)
+        return Part(block, fit_block(likelihood, fixed, limits, lambda task: self.show(task + which)), inseparable)
+
+
+def _require_readings(likelihood: Likelihood) -> None:
+    prepared = likelihood.first
+    if likelihood.readings < FEWEST_READINGS:
+        raise InputError(
+            f"Too few steps: {prepared.log.steps:,} rows give {likelihood.readings} that can be predicted, and at "
+            f"least {FEWEST_READINGS} are needed. The first readings of each run only reveal its state."
+        )
+    if not (prepared.known_from < prepared.runs[:, 1]).any():
+        raise InputError(
+            "The model is not observable: no run's readings reveal the whole state, so the noise in the rest cannot be "
+            "known.",
+            remedy="Add a sensor, or remove those states from the model.",
+        )
+
+
+def _without_memory(log: FilterLog) -> bool:
+    """Say whether each reading is one w plus one v in the same proportions, with no spare sensor to compare."""
+    if max(len(log.H), len(log.gain), len(log.scale)) > 1 or (log.H @ log.F).any():
+        return False
+    return rank(typical_matrix(log.H) @ typical_matrix(log.gain)) == log.n_z
+
+
+def _correlation(a: Floats, b: Floats) -> tuple[float, float]:
+    """Return the largest correlation between a column of each, and its size in standard errors."""
+    both = ~(np.isnan(a).any(axis=1) | np.isnan(b).any(axis=1))
+    if both.sum() < FEWEST_READINGS:
+        return 0.0, 0.0
+    a, b = (values[both] - values[both].mean(axis=0) for values in (a, b))
+    lengths = np.maximum(np.outer(np.linalg.norm(a, axis=0), np.linalg.norm(b, axis=0)), 1e-300)
+    largest = float(np.abs(np.einsum("ka,kb->ab", a, b) / lengths).max())
+    return largest, largest * both.sum() ** 0.5
+
+
+def _linked_groups(parts: list[Part]) -> list[list[Part]]:
+    """Return the groups of parts whose predictions miss together: in the same direction, or by much at once."""
+    groups, links = [[part] for part in parts], []
+    for first, second in combinations(parts, 2):
+        for in_size, least in ((False, _LINKED), (True, _LINKED_IN_SIZE)):
+            scores = [np.abs(part.normal_scores) if in_size else part.normal_scores for part in (first, second)]
+            correlation, errors = _correlation(*scores)
+            if correlation > least and errors > _LINKED_BY_CHANCE:
+                links.append((in_size, correlation, first, second))
+    for in_size, _, first, second in sorted(links, key=lambda link: (link[0], -link[1])):
+        one, other = (next(group for group in groups if part in group) for part in (first, second))
+        size = sum(len(part.block.states + part.block.sensors) for part in one + other)
+        if one is not other and (not in_size or size <= _LARGEST_LINKED_IN_SIZE):
+            groups.remove(other)
+            one += other
+    return groups
+
+
+def _better_together(together: Part, apart: list[Part]) -> bool:
+    rows = together.fit.likelihood.scored
+
+    def worth(part: Part) -> float:
+        return float(part.fit.likelihood.filtered(part.fit.best.candidate).loglik[rows].sum()) - part.fit.price
+
+    return worth(together) > sum(map(worth, apart))
+
+
+def fit_noises(task: Task) -> Fit:
+    given = task.whole
+    _require_readings(given)
+    glitches = find_glitches(given.first.log)
+    if glitches.rows.size:
+        task = replace(task, whole=given.changed(glitches.removed_from))
+    log = task.whole.first.log
+    blocks = [Block.whole(log)] if given.start.size else blocks_of(log, *(sources or () for sources in task.fixed))
+    parts = []
+    for group in _linked_groups([task.part(block) for block in blocks]):
+        together = task.part(Block.union([part.block for part in group]), linked=True) if len(group) > 1 else None
+        parts += [together] if together and _better_together(together, group) else group
+    return Fit(given.log_for(parts[0].fit.best.candidate.unknowns[0]), parts, glitches)

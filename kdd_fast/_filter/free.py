@@ -1,0 +1,133 @@
+"""A source whose parameters are being learned.
+
+A step is taken from the present values, in coordinates where 1 is a large change: logarithms of weights and of
+deviations, and means in units of the noise. Each array has a first axis of models, which are filtered side by side.
+"""
+
+from dataclasses import dataclass, replace
+from enum import Enum
+from functools import cached_property
+
+import numpy as np
+
+from .._base.linalg import symmetric_power
+from .._types import Floats
+from .noises import Source
+
+ARRAYS = ("weights", "means", "roots", "stickiness")
+_LEAST_ABOVE_FLOOR = 0.1  # a variance starts at least this share of the floor above it, so that it can move
+MOST_STICKY = 1 - 1e-6
+
+
+class Lasting(Enum):
+    """How terms last. A term stays on with its stickiness; else the next is drawn afresh."""
+
+    NEVER = "never"
+    HELD = "held"  # with a stickiness that the user gave
+    ALIKE = "alike"
+    EACH = "each"
+
+
+@dataclass(frozen=True, eq=False)
+class FreeSource:
+    """Term k has the covariance `roots[k] roots[k]' + diag(floor)`."""
+
+    axes: tuple[int, ...]
+    typical: Floats  # (d,): the variance at which this noise alone would explain the usual miss of a prediction
+    floor: Floats
+    weights: Floats
+    means: Floats
+    roots: Floats
+    stickiness: Floats  # (models, K)
+    has_mean: bool = False
+    skewed: bool = False  # each term has a mean of its own
+    lasting: Lasting = Lasting.NEVER
+
+    @classmethod
+    def gaussian(cls, axes: tuple[int, ...], typical: Floats, floor: Floats, has_mean: bool) -> "FreeSource":
+        roots, means = np.diag(np.sqrt(typical))[None, None], np.zeros((1, 1, len(axes)))
+        return cls(axes, typical, floor, np.ones((1, 1)), means, roots, np.zeros((1, 1)), has_mean)
+
+    def with_terms(
+        self, weights: Floats, means: Floats, covs: Floats, stickiness: Floats | None = None
+    ) -> "FreeSource":
+        """Return one model with these terms, as far as the floor and this source's kind of means allow."""
+        units = np.sqrt(np.outer(self.floor, self.floor))
+        above = symmetric_power(covs / units - np.eye(len(self.axes)), 1.0, _LEAST_ABOVE_FLOOR) * units
+        roots = np.linalg.cholesky(above * (1 + 1e-9 * np.eye(len(self.axes))))
+        weights = weights / weights.sum()
+        mean = weights @ means
+        means = (means - mean if self.skewed else np.zeros_like(means)) + (mean if self.has_mean else 0.0)
+        if stickiness is None or self.lasting is not Lasting.EACH:
+            stickiness = np.full(len(weights), self.stickiness.mean())
+        return replace(self, weights=weights[None], means=means[None], roots=roots[None], stickiness=stickiness[None])
+
+    def changed(self, **kind: object) -> "FreeSource":
+        """Return one model as near to this one as another kind of source can be."""
+        other = replace(self, **kind)  # type: ignore[arg-type]
+        return other.with_terms(self.weights[0], self.means[0], self.covs[0], other.stickiness[0])
+
+    @property
+    def size(self) -> int:
+        return self.weights.shape[1]
+
+    @cached_property
+    def covs(self) -> Floats:
+        return self.roots @ self.roots.swapaxes(2, 3) + np.diag(self.floor)
+
+    @property
+    def lasts(self) -> bool:
+        return self.lasting is not Lasting.NEVER and self.size > 1
+
+    @cached_property
+    def counts(self) -> tuple[int, int, int, int]:
+        """The numbers of parameters for the deviations and correlations, the weights, the means and the stickiness."""
+        size, d = self.size, len(self.axes)
+        means = (size - 1 if self.skewed else 0) + int(self.has_mean)
+        sticky = {Lasting.ALIKE: 1, Lasting.EACH: size}.get(self.lasting, 0) if size > 1 else 0
+        return size * d * (d + 1) // 2, size - 1, means * d, sticky
+
+    def moved(self, steps: Floats) -> "FreeSource":
+        """Return one model for each row of `steps`."""
+        (spreads, shares, centres, _), models, size, d = self.counts, len(steps), self.size, len(self.axes)
+        factors = np.zeros((models, size, d, d))
+        factors[:, :, range(d), range(d)] = np.exp(steps[:, : size * d]).reshape(models, size, d)
+        if d > 1:
+            factors[:, :, *np.tril_indices(d, -1)] = steps[:, size * d : spreads].reshape(models, size, -1)
+        weights, steps = self.weights.repeat(models, 0), steps[:, spreads:]
+        weights[:, 1:] *= np.exp(steps[:, :shares])
+        weights /= weights.sum(axis=1, keepdims=True)
+        means = self._moved_means(steps[:, shares : shares + centres].reshape(models, centres // d, d), weights)
+        stickiness, steps = self.stickiness.repeat(models, 0), steps[:, shares + centres :]
+        if steps.size:
+            odds = stickiness / (1 - stickiness) * np.exp(steps)
+            stickiness = np.minimum(odds / (1 + odds), MOST_STICKY)
+        return replace(self, weights=weights, means=means, roots=self.roots @ factors, stickiness=stickiness)
+
+    def _moved_means(self, steps: Floats, weights: Floats) -> Floats:
+        means, count = self.means.repeat(len(steps), 0), steps.shape[1]
+        if count == 0:
+            return means
+        units = np.sqrt(np.maximum(np.diagonal(self.covs, axis1=2, axis2=3), self.typical))
+        if self.has_mean:
+            return means + steps * (units if self.skewed else units.min(axis=1, keepdims=True))
+        means[:, 1:] += steps * units[:, 1:]
+        return means - (weights[:, :, None] * means).sum(axis=1, keepdims=True)
+
+    def source(self) -> Source:
+        """Return all the models as the filter takes them."""
+        transition = None
+        if self.lasts:
+            leaving = 1 - self.stickiness
+            drawn = self.weights * leaving  # so that the terms keep their weights in the long run
+            drawn /= drawn.sum(axis=1, keepdims=True)
+            transition = leaving[:, :, None] * drawn[:, None, :] + self.stickiness[:, :, None] * np.eye(self.size)
+        return Source(self.axes, self.weights, self.means, self.covs, transition)
+
+    def log_prior(self) -> Floats | float:
+        """Return a weak preference for terms that hold a reading or more, and that are of one width."""
+        if self.size == 1:
+            return 0.0
+        widths = 0.5 * np.log(np.diagonal(self.covs, axis1=2, axis2=3))
+        unlike = np.hypot(1.0, widths - widths.mean(axis=1, keepdims=True))
+        return np.log(self.weights).sum(axis=1) - unlike.sum(axis=(1, 2))

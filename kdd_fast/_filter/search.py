@@ -1,0 +1,193 @@
+"""Choosing what the noises are made of: each thing is added only if it pays for itself in likelihood."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from . import moves
+from .candidate import SIDES, Candidate, Side
+from .free import Lasting
+from .likelihood import Likelihood
+from .maximise import Climbed, maximise
+from .moves import Limits, Move
+from .sizes import autocorrelations
+
+# Prices in nats. By chance, a second term gains 8 in under one Gaussian log in a hundred, and one parameter gains 4.
+_PER_PARAMETER, _PER_ADDITION = 2.0, 2.0
+_OF_GAIN = 5e-3  # an addition also costs this share of all that is gained, so that long real logs get small models
+_COLOUR_PER_READING, _COLOUR_OF_GAIN = 2e-3, 0.04  # added states must be worth having, as well as real
+_SEARCH_TOLERANCE, _TOLERANCE_PER_READING = 0.3, 2e-5
+_WILD_GAIN = 0.02  # nats a reading from a second term, beyond which both noises are given tails at once
+_BY_CHANCE = {5: 12.0, 50: 68.0}  # chi-squared at about 4 %, for so many lags
+_WORTH_RETRYING = 0.1  # a move that failed is tried again once others have added this share of the gain
+_MOST_ROUNDS = 8
+_TELLS_COLOURS_APART = 5.0  # nats between colour in w and in v
+
+
+def _additions(candidate: Candidate) -> int:
+    sources = [source for _, source in candidate.free()]
+    lasting = sum(source.lasts + (source.lasts and source.lasting is Lasting.EACH) for source in sources)
+    return sum(source.size - 1 for source in sources) + lasting + (candidate.colour is not None)
+
+
+@dataclass
+class Search:
+    likelihood: Likelihood
+    limits: Limits
+    best: Climbed
+    baseline: float  # the Gaussian fit's log-likelihood
+    failed: dict[str, float] = field(default_factory=dict)  # the best log-likelihood when each move last failed
+
+    @property
+    def tolerance(self) -> float:
+        gain = self.best.loglik - self.baseline
+        return max(_SEARCH_TOLERANCE, _TOLERANCE_PER_READING * self.likelihood.readings, 0.1 * _OF_GAIN * gain)
+
+    def price(self, candidate: Candidate) -> float:
+        gain = self.best.loglik - self.baseline
+        each = max(_PER_ADDITION, _OF_GAIN * gain)
+        colour = max(_COLOUR_PER_READING * self.likelihood.readings, _COLOUR_OF_GAIN * gain) if candidate.colour else 0
+        return _PER_PARAMETER * candidate.count + each * _additions(candidate) + colour
+
+    def worth(self, found: Climbed) -> float:
+        return found.loglik - self.price(found.candidate)
+
+    def climb(self, move: Move, to_beat: float) -> Climbed:
+        start = move.starts[0]
+        if len(move.starts) > 1:
+            start = move.starts[int(self.likelihood.totals(move.starts).argmax())]
+        return maximise(self.likelihood, start, self.tolerance, needed=to_beat + self.price(start))
+
+    def attempt(self, rivals: Iterable[Move], forced: bool = False) -> bool:
+        """Take the best of these moves if it is worth more than what there is, or in any case if `forced`."""
+        before, winner = self.best, None if forced else self.best
+        since = before.loglik - max(_WORTH_RETRYING * (before.loglik - self.baseline), _PER_ADDITION)
+        rivals = [move for move in rivals if move.starts and (forced or self.failed.get(move.name, -np.inf) < since)]
+        for move in rivals:
+            margin = 0.0 if winner is before else 3 * self.tolerance  # two starts often reach the same top
+            found = self.climb(move, self.worth(winner) + margin if winner else -np.inf)
+            if winner is None or self.worth(found) > self.worth(winner):
+                winner = found
+        if winner is before:
+            self.failed |= {move.name: before.loglik for move in rivals}
+        self.best = winner or before
+        return self.best is not before
+
+    def _each(self, offered: Callable[[Candidate], Iterable[Move]]) -> bool:
+        """Attempt moves one by one, each made from the best so far."""
+        changed, done = False, set()
+        while move := next((move for move in offered(self.best.candidate) if move.name not in done), None):
+            done.add(move.name)
+            changed |= self.attempt([move])
+        return changed
+
+    def _colour_sides(self) -> list[Side]:
+        log, wanted = self.likelihood.first.log, self.limits.colour
+        if wanted is False:
+            return []
+        if isinstance(wanted, str):
+            return [wanted]
+        # More sources than sensors are the user's own model of colour in w.
+        possible = {"process": log.n_w <= log.n_z, "sensor": any(self.best.candidate.free("sensor"))}
+        return [side for side in SIDES if possible[side]]
+
+    def _colours(self) -> Iterator[Move]:
+        candidate = self.best.candidate
+        for side in self._colour_sides():
+            if candidate.colour is None or candidate.colour.side != side:
+                yield moves.colour(moves.without_colour(candidate), side, self.limits)
+
+    def _try_colour(self) -> bool:
+        """Attempt colour if the predictions' misses have any autocorrelation, or to move it to the other noise."""
+        candidate = self.best.candidate
+        if not self._colour_sides() or (candidate.colour and self.limits.rho is not None):
+            return False
+        if candidate.colour is None:
+            correlations, pairs = autocorrelations(self.likelihood.normal_scores(candidate), max(_BY_CHANCE))
+            squares = (pairs * correlations**2).cumsum(axis=0).max(axis=1)
+            if all(squares[lags - 1] < limit for lags, limit in _BY_CHANCE.items()):
+                return False
+        return self.attempt(self._colours())
+
+    def _first_terms(self, side: Side) -> Iterator[Move]:
+        """Offer a second term to a Gaussian noise: one for all its axes together, or one for each."""
+        candidate = self.best.candidate
+        whole = moves.together(candidate, side) if self._may_join(side) else None
+        if whole is not None:
+            for move in moves.more_terms(whole, (side, 0), self.limits):
+                yield move._replace(name=f"together {move.name}")
+        if len(getattr(candidate, side)) > 1:
+            yield from moves.separate_terms(candidate, side, self.limits)
+        elif any(candidate.free(side)):
+            yield from moves.more_terms(candidate, (side, 0), self.limits)
+
+    def _may_join(self, side: Side) -> bool:
+        log = self.likelihood.first.log
+        return side == "sensor" or log.n_w <= log.n_z
+
+    def correlate(self) -> None:
+        for side in filter(self._may_join, SIDES):
+            if (whole := moves.together(self.best.candidate, side)) is not None:
+                self.attempt([Move(f"{side} correlated", [whole])], forced=self.limits.linked)
+
+    def meet_limits(self) -> None:
+        """Add what the user asked for."""
+        if self.limits.colour and self.best.candidate.colour is None:
+            self.attempt(self._colours(), forced=True)
+        for side in SIDES:
+            least = self.limits.terms_of(side) or (2 if side == "process" and self.limits.persistence else 1)
+            while short := [place for place, source in self.best.candidate.free(side) if source.size < least]:
+                self.attempt(moves.more_terms(self.best.candidate, short[0], self.limits), forced=True)
+        while self.limits.persistence is True and (offered := moves.first_lasting(self.best.candidate, self.limits)):
+            self.attempt([offered], forced=True)
+
+    def begin(self) -> None:
+        """Take the first step from white Gaussian noise, where a wrong one is hardest to undo."""
+        self._try_colour()
+        gaussian = self.best
+        self.attempt(
+            [move for side in SIDES if gaussian.candidate.terms(side) == 1 for move in self._first_terms(side)]
+        )
+        if self.best.loglik - gaussian.loglik > _WILD_GAIN * self.likelihood.readings:
+            self.attempt(moves.heavy_tails(gaussian.candidate, self.best.candidate, self.limits))
+
+    def grow(self) -> None:
+        for _ in range(_MOST_ROUNDS):
+            changed = self._each(partial(moves.persistence, limits=self.limits))
+            for side in reversed(SIDES):
+                if self.best.candidate.terms(side) == 1 and self.attempt(self._first_terms(side)):
+                    changed = True
+                    continue
+                for place, _ in list(self.best.candidate.free(side)):
+                    changed |= self.attempt(moves.more_terms(self.best.candidate, place, self.limits))
+            if not changed and not self._try_colour() and not self._each(partial(moves.simpler, limits=self.limits)):
+                break
+
+    def settle(self, tolerance: float) -> None:
+        self._each(partial(moves.mean_moves, limits=self.limits))
+        self.likelihood = replace(self.likelihood, hasty=False)
+        self.best = maximise(self.likelihood, self.best.candidate, tolerance)
+
+    def simplest(self, gaussian: Climbed, tolerance: float) -> Climbed:
+        """Return the Gaussian fit, settled as the best one is. It is the best itself if nothing was added."""
+        if not _additions(self.best.candidate):
+            return self.best
+        search = Search(self.likelihood, self.limits, gaussian, gaussian.loglik)
+        search.settle(tolerance)
+        return search.best
+
+    def other_colour_fits(self) -> bool:
+        """Say whether colour in the other noise explains the log about as well."""
+        if self.best.candidate.colour is None:
+            return False
+        floor = self.best.loglik - _TELLS_COLOURS_APART
+        return any(self.climb(move, floor - self.price(move.starts[0])).loglik > floor for move in self._colours())
+
+    def on(self, likelihood: Likelihood, baseline: float) -> "Search":
+        """Go on with more of the log."""
+        best = maximise(
+            likelihood, self.best.candidate, self.tolerance * likelihood.readings / self.likelihood.readings
+        )
+        return replace(self, likelihood=likelihood, best=best, baseline=baseline, failed={})

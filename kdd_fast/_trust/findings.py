@@ -1,0 +1,188 @@
+"""What was learned, and what could not be, in plain words."""
+
+import numpy as np
+
+from .._filter.fit import Fit, Part
+from .._filter.noises import Noises, Source
+from .._filter.sizes import lags_of
+from .._filter.uncertainty import Quantity, Uncertainty
+from .._messages import At, Message, Option
+from .._types import Floats
+from .diagnostics import Diagnostic
+
+_NOISES = {"process": "the process noise", "sensor": "the sensor noise"}
+_LISTED = 10
+_ONE_STEP_DOMINATES = 0.5  # of w's variance, in terms that hold two steps of the log or fewer
+
+
+def time_constants(rho: Floats) -> Floats:
+    """Return the steps in which a correlation falls by a factor of e."""
+    with np.errstate(divide="ignore"):
+        return -1 / np.log(np.abs(rho))
+
+
+def _listed(words: list[str]) -> str:
+    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"
+
+
+def _figures(values: Floats, form: str = ".3g") -> str:
+    return _listed([format(value, form) for value in values])
+
+
+def _name(side: str, axes: tuple[int, ...], count: int) -> str:
+    return _NOISES[side] + ("" if len(axes) == count else f" on axis {_listed(list(map(str, axes)))}")
+
+
+def _sentence(text: str) -> str:
+    return f"{text[0].upper()}{text[1:]}."
+
+
+def _shape(source: Source) -> str:
+    if source.size == 1:
+        return "is Gaussian"
+    deviations = np.sqrt(np.diagonal(source.covs, axis1=1, axis2=2)).prod(axis=1) ** (1 / len(source.axes))
+    widest, commonest = int(deviations.argmax()), int(source.weights.argmax())
+    shape = f"is a mixture of {source.size} Gaussians"
+    if np.ptp(source.means, axis=0).any():
+        shape += " with different means"
+    if (ratio := deviations[widest] / deviations[commonest]) > 1.5:
+        shape += (
+            f"; {100 * source.weights[widest]:.2g}% of it is {float(f'{ratio:.2g}'):g} times as wide as the most common"
+        )
+    if source.transition is not None:
+        stays = np.sort(1 / (1 - source.transition.diagonal()))
+        shape += f". Its terms last, for {float(f'{stays[0]:.2g}'):g} to {float(f'{stays[-1]:.2g}'):g} steps on average"
+    return shape
+
+
+def _colour(side: str, rho: Floats) -> list[str]:
+    axes = tuple(np.flatnonzero(rho).tolist())
+    if not axes:
+        return []
+    what = "is coloured" if side == "process" else "has a part that drifts"
+    lasting = f"a correlation of {_figures(rho[list(axes)])} from step to step"
+    if (rho[list(axes)] > 0).all():
+        lasting += f", or a time constant of {_figures(time_constants(rho[list(axes)]))} steps"
+    driven = ". The density is that of the white noise that drives it" if side == "process" else ""
+    return [_sentence(f"{_name(side, axes, len(rho))} {what}, with {lasting}{driven}")]
+
+
+def describe(noises: Noises, learned_sides: list[str], sigma_factors: Floats | None) -> list[str]:
+    """`sigma_factors` are the sensors' deviations over the stated ones, if any were."""
+    sentences = []
+    for side, sources, rho in (("process", noises.process, noises.w_rho), ("sensor", noises.sensor, noises.v_rho)):
+        if side not in learned_sides:
+            sentences.append(_sentence(f"{_NOISES[side]} is as stated"))
+        elif all(source.size == 1 for source in sources):
+            correlated = any(len(source.axes) > 1 for source in sources)
+            sentences.append(_sentence(f"{_NOISES[side]} is Gaussian{', with correlated axes' if correlated else ''}"))
+        else:
+            sentences += [_sentence(f"{_name(side, source.axes, len(rho))} {_shape(source)}") for source in sources]
+        sentences += _colour(side, rho)
+    if sigma_factors is not None and "sensor" in learned_sides:
+        sentences.append(f"The sensor noise is {_figures(sigma_factors, '.2g')} times the stated sigmas.")
+    return sentences
+
+
+def _quantity(quantity: Quantity, part: Part, fit: Fit, unknowns: list[str]) -> str:
+    if isinstance(quantity, int):
+        return f"the parameter {unknowns[quantity]!r}"
+    side, axis = quantity
+    axes, count = (part.block.components, fit.log.n_w) if side == "process" else (part.block.sensors, fit.log.n_z)
+    return _name(side, (axes[axis],), count)
+
+
+def _separable(fit: Fit, uncertainties: list[Uncertainty], unknowns: list[str], guided: bool) -> Diagnostic:
+    remedy = ("State the sensor noise as ", Option("noise"), ", with ", Option("fixed_noise", True), ".")
+    for part, uncertainty in zip(fit.parts, uncertainties, strict=True):
+        if part.inseparable:
+            cause = "The process noise and the sensor noise cannot be told apart: with F = 0, a reading is their sum. "
+            if guided:
+                return Diagnostic(False, 1.0, Message(cause + "The sensor noise is taken as Gaussian and as stated."))
+            return Diagnostic(False, 1.0, Message(cause + "The density is that of the sum.", remedy=remedy))
+        if uncertainty.entangled:
+            names = _listed([_quantity(quantity, part, fit, unknowns) for quantity in uncertainty.entangled])
+            cause = _sentence(
+                f"{names} cannot be told apart in this log: other values fit as well, so trust none of them"
+            )
+            own = any(isinstance(quantity, int) for quantity in uncertainty.entangled)
+            return Diagnostic(
+                False, 1.0, Message(cause, remedy="Fix such a parameter in the model." if own else remedy)
+            )
+        if part.fit.either_colour:
+            side = "w" if part.fit.best.candidate.plain_noises().coloured[0] else "v"
+            cause = (
+                "Colour in the process noise and in the sensor noise cannot be told apart in this log. The result "
+                f"has it in {side}; it predicts as well either way, but the densities differ."
+            )
+            return Diagnostic(False, 1.0, Message(cause, remedy=("Say which it is with ", Option("colour"), ".")))
+    return Diagnostic(True, 0.0, "The log tells the process noise, the sensor noise and any parameters apart.")
+
+
+def _visible(fit: Fit, uncertainties: list[Uncertainty], unknowns: list[str]) -> tuple[Diagnostic, list[str]]:
+    """Return the check, and remarks on what is harmlessly small: a good sensor, or one of several sources."""
+    grave, remarks = [], []
+    for part, uncertainty in zip(fit.parts, uncertainties, strict=True):
+        hidden = [
+            quantity for quantity in uncertainty.unseen if not isinstance(quantity, int) and quantity[0] == "process"
+        ]
+        for quantity in uncertainty.unseen:
+            name = _quantity(quantity, part, fit, unknowns)
+            if isinstance(quantity, int) or (quantity in hidden and len(hidden) == len(part.block.components)):
+                grave.append(name)
+            else:
+                remarks.append(_sentence(f"{name} is too small to measure beside the rest"))
+    if not grave:
+        return Diagnostic(True, 0, "The process noise and any parameters are large enough to measure."), remarks
+    cause = _sentence(
+        f"this log is too short or too noisy to measure {_listed(grave)}: do not trust the figures for it"
+    )
+    return Diagnostic(False, len(grave), Message(cause, remedy="Use a longer log.")), remarks
+
+
+def _outliers(fit: Fit, readings: int) -> Diagnostic:
+    rows = np.unique(fit.glitches.rows).tolist()
+    if rows:
+        return Diagnostic(
+            False,
+            len(rows),
+            Message(
+                f"{len(rows):,} reading(s) are far outside the range of the others, ",
+                At(tuple(rows[:_LISTED])),
+                "; ..." if len(rows) > _LISTED else "",
+                ". The densities, Q and R leave them out; the filter expects more like them.",
+                remedy="If they are placeholders, mark them as missing (NaN).",
+            ),
+        )
+    for source in fit.noises.process:
+        offsets = source.means - source.weights @ source.means
+        shares = source.weights[:, None] * (np.diagonal(source.covs, axis1=-2, axis2=-1) + offsets**2)
+        rare = source.weights * readings < 4  # two steps, and the prior's
+        if (
+            shares.ndim == 2
+            and (share := float((shares[rare].sum(axis=0) / shares.sum(axis=0)).max())) > _ONE_STEP_DOMINATES
+        ):
+            cause = f"One or two jumps make up {share:.0%} of the process noise's variance, so Q is unsure."
+            remedy = ("If the state was reset there, start a new run with ", Option("runs"), ".")
+            return Diagnostic(False, share, Message(cause, remedy=remedy))
+    return Diagnostic(True, 0, "No reading is far outside the range of the others.")
+
+
+def check_fit(
+    fit: Fit, uncertainties: list[Uncertainty], unknowns: list[str], guided: bool
+) -> tuple[dict[str, Diagnostic], list[str]]:
+    """Return the checks of what the log determines, and remarks that are no reason for doubt."""
+    visible, remarks = _visible(fit, uncertainties, unknowns)
+    for part in fit.parts:
+        if part.fit.slow:
+            name = _name("process", tuple(part.block.components), fit.log.n_w)
+            steps = int(lags_of(part.fit.precisions).min())
+            remarks.append(
+                _sentence(f"{name} takes {steps} steps or more to show in the readings, which hides its finer shape")
+            )
+    checks = {
+        "separable": _separable(fit, uncertainties, unknowns, guided),
+        "visible": visible,
+        "outliers": _outliers(fit, max(part.fit.likelihood.readings for part in fit.parts)),
+    }
+    return checks, remarks
