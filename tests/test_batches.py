@@ -14,7 +14,7 @@ from scipy import stats
 import kdd_fast as kdd
 from kdd_fast._core import threads
 from kdd_fast._model import examples as _examples
-from kdd_fast._model.noise.mixture import MixtureLaw
+from kdd_fast._model.noise.independent import IndependentLaw
 
 NOISE = kdd.Gaussian(0.1)
 
@@ -54,11 +54,11 @@ def test_each_series_gets_the_result_of_identify(varying, noise):
 
 
 def test_noise_sums_are_reused(monkeypatch):
-    calls, original = [], MixtureLaw.transfer
-    monkeypatch.setattr(MixtureLaw, "transfer", lambda *arguments: calls.append(1) or original(*arguments))
+    calls, original = [], IndependentLaw.transfer
+    monkeypatch.setattr(IndependentLaw, "transfer", lambda *arguments: calls.append(1) or original(*arguments))
     series = [walk(3000 + seed, stats.norm(0, 1 + seed % 4 / 4), seed=seed)[1] for seed in range(200)]
-    kdd.identify_many(WALK, series, NOISE)
-    assert 0 < len(calls) <= 16
+    kdd.identify_many(WALK, series, stats.laplace(0, 0.22))
+    assert 0 < len(calls) <= 50
 
 
 @pytest.mark.parametrize("method", ["auto", "paper"])

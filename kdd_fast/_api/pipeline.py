@@ -46,7 +46,8 @@ class Plan:
     max_memory: int = MAX_MEMORY
 
     def __post_init__(self) -> None:
-        vars(self).update(grid=copy(self.grid))  # an accumulator keeps its plan, and the caller may change a list
+        if self.grid is not None:  # an accumulator keeps its plan, and the caller may change a list
+            vars(self).update(grid=copy(self.grid))
 
     @property
     def weighted(self) -> bool:
@@ -85,7 +86,9 @@ def _fit_on_grid(summary: Summary, glitches: Glitches, method: str, options: Opt
     data = without_grain(data)
     if isinstance(data.loadings, SeveralValues):
         data = replace(data, dependence=data.dependence * round(mdm.dependence, 1))
-    return data, mdm, fit_density(method, data, mdm, replace(options, refine=summary.frame.automatic))
+    if not summary.frame.automatic:
+        options = replace(options, refine=False)
+    return data, mdm, fit_density(method, data, mdm, options)
 
 
 def _fit_without_grid(summary: Summary, glitches: Glitches, method: str, options: Options) -> tuple[Sample, Mdm, Fit]:

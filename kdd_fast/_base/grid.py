@@ -126,6 +126,8 @@ class Lattice(Grid):
 
     def in_units(self, cov: Floats) -> Floats:
         """Return a covariance, given in cells, in the user's units."""
+        if len(self.shape) == 1:
+            return cov * self.matrix.item() ** 2
         return self.matrix.dot(cov).dot(self.matrix.T)
 
     def window(self, start: ArrayLike, stop: ArrayLike, shape: ArrayLike) -> "Lattice":

@@ -4,9 +4,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._types import Floats, Ints
-from .intrinsics import call_at, rarely_run
-from .jit import bare_kernel
+from .intrinsics import call_at, rarely_run, view
+from .jit import bare_kernel, inlined
 from .rows import ALL_USED, USED, Recipe, Rows, tile_in
+
+
+@inlined
+def _gather(out: Floats, first: int, tile: Floats, picked: Ints) -> None:
+    """Copy the picked steps of a tile that starts at the first of them to the rows of `out` from `first`."""
+    entries, width = np.uint64(out.size // out.shape[0]), tile.shape[-1]
+    for entry in range(out.size // out.shape[0]):
+        source = view(tile, entry * width - picked[0], (width,))
+        target = view(out, first * (out.size // out.shape[0]) + entry, (out.size,))
+        for k in range(np.uint64(picked.size)):
+            target[k * entries] = source[np.uint64(picked[k])]
 
 
 @bare_kernel
@@ -34,14 +45,11 @@ def emit(
         while stop < chosen.size and chosen[stop - 1] < chosen[stop] < start + room:
             stop += 1
         outcome = call_at(source, (rows, recipe, start, chosen[stop - 1] - start + 1, taps.shape[0] > 0, scratch))
-        for k in range(np.uint64(first), np.uint64(stop)):
-            t = np.uint64(chosen[k] - start)
-            status[k] = USED if outcome == ALL_USED else tile.status[t]
-            for i in range(d):
-                y[k, i] = tile.y[i, 0, t]
-                for other in range(d):
-                    cov[k, i, other] = tile.cov[i, other, t]
-                for j in range(window if taps.shape[0] else 0):
-                    for s in range(n_z):
-                        taps[k, j, i, s] = tile.taps[j, i, s, t]
+        picked = view(chosen, first, (stop - first,))
+        for k in range(picked.size):
+            status[first + k] = USED if outcome == ALL_USED else tile.status[picked[k] - start]
+        _gather(y, first, tile.y, picked)
+        _gather(cov, first, tile.cov, picked)
+        if taps.shape[0]:
+            _gather(taps, first, tile.taps, picked)
         first = stop

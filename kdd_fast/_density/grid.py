@@ -66,6 +66,10 @@ class GridDensity(Density):
         return self._grid.to_points(self._mean_cell())
 
     def cov(self) -> Floats:
+        if self._masses.ndim == 1:  # the same with fewer calls, as every result's checks ask for it
+            offset = np.arange(float(len(self._masses)))
+            offset -= self._masses.dot(offset)
+            return np.array([[(self._masses.dot(offset * offset) + 1 / 12) * self._grid.matrix.item() ** 2]])
         offsets = [np.arange(n) + 0.5 - mean for n, mean in zip(self._grid.shape, self._mean_cell(), strict=True)]
         cov = np.eye(self.ndim) / 12  # the spread within a cell
         for i, offset in enumerate(offsets):

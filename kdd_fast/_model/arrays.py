@@ -1,5 +1,6 @@
 """A log's arrays, each as `(T or 1, rows, columns)`, with their shapes checked against each other."""
 
+from math import isinf
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,6 +96,12 @@ def check_lengths(arrays: Arrays, steps: int) -> None:
             )
 
 
+def _ends_infinite(array: NDArray[Any]) -> bool:
+    if array.size == len(array):  # a plain number is quicker
+        return isinf(array.item(-1))
+    return bool(np.isinf(array[-1]).any())
+
+
 def arrays_of(
     z: NDArray[Any], u: NDArray[Any], matrices: ModelArrays, covs: NDArray[Any], first_step: int = 0
 ) -> Arrays:
@@ -104,7 +111,7 @@ def arrays_of(
     # The pass finds infinities as it goes, but a last row may enter no residue. Constant matrices are already checked.
     for name, array in arrays.named().items():
         unchecked = len(array) > 1 or name in ("z", "u")
-        if unchecked and array.size and np.isinf(array[-1]).any():
+        if unchecked and array.size and _ends_infinite(array):
             raise InputError(f"{name} is infinite ", At((first_step + len(array) - 1,)), ".")
     return arrays
 
@@ -132,7 +139,7 @@ def as_rows(arrays: Arrays) -> Rows:
 
 def chunk_for(arrays: Arrays) -> int:
     """Return the number of rows to hand to a kernel at a time."""
-    copied = sum(a[0].size for a in arrays if len(a) > 1 and not (a.dtype == float and a.flags.c_contiguous))
+    copied = sum([a[0].size for a in arrays if len(a) > 1 and not (a.dtype.char == "d" and a.flags.c_contiguous)])
     return min(_CHUNK, 1 << max((_COPY_BYTES // (8 * copied)).bit_length() - 1, 10)) if copied else _CHUNK
 
 

@@ -1,16 +1,18 @@
 """A log bound to its model and noise: the form of its residues, and any of them on demand."""
 
-from functools import cached_property
+from functools import cache
 from typing import NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._base.cached import cached
 from .._base.checks import axes_of, numeric, whole_number
 from .._core.buffers import work_rows
 from .._core.emit import emit
 from .._core.jit import frozen
 from .._core.matrix_residues import matrix_residues
+from .._core.memory import aligned
 from .._core.rows import FAULT, Recipe, Rows, tile_rows
 from .._core.scalar_residues import WORK_ROWS, scalar_residues
 from .._messages import At, InputError, Option
@@ -50,6 +52,12 @@ class Residues(NamedTuple):
         return Residues._make(map(np.concatenate, zip(self, other, strict=True)))
 
 
+@cache
+def _derived_form(n_w: int, n_z: int, n_x: int) -> Window:
+    """Return the form that has the kernel derive each residue's taps."""
+    return Window(frozen(np.empty((0, n_w, n_z))), frozen(np.empty((0, n_w, n_x))))
+
+
 def _metric(typical: Floats, tall: bool, weighted: bool) -> Floats:
     """Return `Recipe.metric` for the left inverse of H or of the gain, whose rows have these typical variances."""
     if not tall:  # a square matrix has one inverse, so the weights only scale its rows
@@ -83,7 +91,7 @@ class Log:
             form = shortest_window(F, H, gain, sensors, self.components)
         invariant = self.n_z == n_x and len(F) == len(H) == len(gain) == 1
         self.constant_noise = len(self.covs) == 1 and (form is not None or invariant)
-        self.form = form or Window(np.empty((0, self.n_w, self.n_z)), np.empty((0, self.n_w, n_x)))
+        self.form = form or _derived_form(self.n_w, self.n_z, n_x)
         self.window = len(self.form.taps) or 2
         self.n_residues = max(len(self.z) - self.window + 1, 0)
         self.first_step = 0  # of a longer log, for messages
@@ -140,7 +148,7 @@ class Log:
     def ndim(self) -> int:
         return len(self.components)
 
-    @cached_property
+    @cached
     def plain_recipe(self) -> Recipe:
         """The recipe for the residues in the user's units."""
         output = np.zeros((self.ndim, self.n_w))
@@ -152,8 +160,8 @@ class Log:
 
     def recipe(self, matrix: Floats, offset: Floats) -> Recipe:
         """Return the recipe for the residues `matrix @ r - offset`."""
-        plain = self.plain_recipe
-        return plain._replace(output=matrix.dot(plain.output), offset=plain.offset + offset)
+        weights, spread, mean, metric, weighted, output, _, taps, drives = self.plain_recipe
+        return Recipe(weights, spread, mean, metric, weighted, matrix.dot(output), offset, taps, drives)
 
     def kernel_address(self) -> int:
         """Return the address of the residue kernel for this log, which is compiled or loaded on first use."""
@@ -163,21 +171,21 @@ class Log:
         return _addresses[self._scalar]
 
     def scratches(self, workers: int, more_rows: int, width: int) -> Floats:
-        """Return each worker's scratch array for the residue kernel. A width that 8 divides aligns all its rows."""
+        """Return each worker's scratch array for the residue kernel, valid until this thread asks again.
+
+        A width that 8 divides aligns all its rows.
+        """
         rows = more_rows + tile_rows(self.ndim, self.window, self.n_z)
         if self._scalar:
             rows += WORK_ROWS
         else:
             n_x, n_u = self.arrays.G.shape[1:]
             rows += work_rows(n_x, self.n_z, n_u, self.n_w, self.law.weights.size, self.ndim, self.window)
-        size = workers * rows * width
-        memory = np.empty(size + 8)
-        skip = -memory.__array_interface__["data"][0] // 8 % 8  # to the next cache line
-        scratches = memory[skip : skip + size].reshape(workers, rows, width)
+        scratches = aligned(workers * rows * width).reshape(workers, rows, width)
         scratches[:, 0, 0] = 0  # see `Tile.ready`
         return scratches
 
-    @cached_property
+    @cached
     def _all_rows(self) -> Rows:
         return as_rows(self.arrays)
 

@@ -1,20 +1,22 @@
 """The residues' counts beside the transform of the noise in them: what the grid estimators see."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.cached import cached
 from .._base.grid import Lattice
 from .._core import fft
+from .._core.counts import pool, pool_transfers
 from .._model.noise.law import Law, Steps
 from .._residues.loadings import Loadings, SeveralValues
 from .._types import Complexes, Floats, Ints
-from .regrid import choose_extent, counts_in
+from .regrid import cells_beyond, choose_extent, counts_in
 from .summary import Summary
+from .transfer import NoiseOfStrata, transfer_of
 from .transfer import cell_box as cell_box
-from .transfer import noise_of
 from .transfer import quadratic_form as quadratic_form
 
 
@@ -26,7 +28,7 @@ class Binned:
     counts: NDArray[np.integer]  # (strata, folds, *shape)
     transfer: Complexes  # (strata, *half shape), the box of a cell included
     law: Law
-    noise: list[Steps]  # per stratum, in cells
+    noise: Sequence[Steps]  # per stratum, in cells
     steps: list[int]  # per stratum, on the grid or off it
     off_grid: tuple[Floats, Ints]  # the centres and counts of cells beyond it, without the glitches
     loadings: Loadings  # in cells. With several values in a residue, "w" here is their sum
@@ -38,25 +40,17 @@ class Binned:
     def of(cls, summary: Summary) -> "Binned":
         extent, grid = choose_extent(summary), summary.frame.grid
         counts = counts_in(summary, extent)
-        if extent.shape != grid.shape or extent.start.any() or (extent.factor != 1).any():
+        if extent.grown:
             grid = grid.window(extent.start, extent.start + extent.factor * extent.shape, extent.shape)
         strata = [summary.strata[level] for level in sorted(summary.strata)]
-        noise, transfers = zip(*[noise_of(s, summary.law, extent.factor, grid.shape) for s in strata], strict=True)
-        cells, repeats = summary.overflow.keys[:, 2:] + 0.5, summary.overflow.counts
-        if len(cells):
-            near = (np.abs(cells - summary.frame.centre) <= summary.frame.reach).all(axis=1)
-            cells = (cells - extent.start) / extent.factor
-            near &= ((cells < 0) | (cells > extent.shape)).any(axis=1)
-            cells, repeats = cells[near], repeats[near]
-        off_grid = cells, repeats
         return cls(
             grid,
             counts,
-            np.array(transfers),
+            transfer_of(strata, summary.law, extent.factor, grid.shape),
             summary.law,
-            list(noise),
+            NoiseOfStrata(strata, summary.law, extent.factor),
             [stratum.steps for stratum in strata],
-            off_grid,
+            cells_beyond(summary, extent),
             summary.form.loadings.in_cells(grid),
         )
 
@@ -77,47 +71,66 @@ class Binned:
         # A ripple of full height stands two standard errors clear of the sampling noise.
         seen = self._seen > 4 * self.dependence
         axes = fft.frequencies(self.grid.shape)
+        if len(axes) == self.loadings.count == 1:  # the same in plain numbers, which is quicker
+            highest = max(seen.tobytes().rfind(True), 1)
+            return np.array([np.pi * abs(self.grid.matrix.item()) / axes[0].item(highest)])
         found = np.array([axis[index] for axis, index in zip(axes, seen.nonzero(), strict=True)]).T
         t = np.concatenate([found, np.diag([axis[1] for axis in axes])])
         seen_by_w = self.loadings.frequencies_of_w(t)
         return np.pi / np.abs(seen_by_w @ self.grid.inverse).max(axis=0)
 
-    @cached_property
-    def halves(self) -> Floats:
-        """The counts of the even folds and of the odd ones, `(2, strata, *shape)`."""
+    @cached
+    def _sums(self) -> tuple[Floats, Floats]:
+        """What `pool` gives, with the grid's shape."""
         strata, folds = self.counts.shape[:2]
-        paired = self.counts.reshape(strata, folds // 2, 2, *self.grid.shape).sum(axis=1, dtype=self.counts.dtype)
-        halves = np.array(paired.swapaxes(0, 1), float, order="C")
-        if self.blur is None:
-            return halves
-        return np.maximum(fft.inverse(fft.forward(halves, self.grid.ndim) * self.blur, self.grid.shape), 0.0)
-
-    @cached_property
-    def pooled(self) -> Floats:
-        """The counts of all folds, `(strata, *shape)`."""
-        return self.halves[0] + self.halves[1]
-
-    @cached_property
-    def sizes(self) -> Floats:
-        """Each stratum's number of residues on the grid."""
-        return self.pooled.reshape(len(self.pooled), -1).sum(axis=1)
-
-    @cached_property
-    def all_counts(self) -> Floats:
-        """The counts of all strata and folds together."""
-        return self.pooled[0] if len(self.pooled) == 1 else np.add.reduce(self.pooled)
+        sums, sizes = np.zeros((3 * strata + 1, *self.grid.shape)), np.empty(strata)
+        pool(np.ascontiguousarray(self.counts).reshape(strata, folds, -1), sums.reshape(len(sums), -1), sizes)
+        if self.blur is not None:
+            blurred = fft.inverse(fft.forward(sums[: 2 * strata], self.grid.ndim) * self.blur, self.grid.shape)
+            sums[: 2 * strata] = np.maximum(blurred, 0.0)
+            sums[2 * strata : -1] = pooled = sums[:strata] + sums[strata : 2 * strata]
+            sums[-1], sizes = pooled.sum(axis=0), pooled.reshape(strata, -1).sum(axis=1)
+        return sums, sizes
 
     @property
+    def halves(self) -> Floats:
+        """The counts of the even folds and of the odd ones, `(2, strata, *shape)`."""
+        return self._sums[0][: 2 * len(self.counts)].reshape(2, -1, *self.grid.shape)
+
+    @property
+    def pooled(self) -> Floats:
+        """The counts of all folds, `(strata, *shape)`."""
+        return self._sums[0][2 * len(self.counts) : -1]
+
+    @property
+    def all_counts(self) -> Floats:
+        """The counts of all strata and folds together."""
+        return self._sums[0][-1]
+
+    @property
+    def sizes(self) -> Floats:
+        """Each stratum's number of residues on the grid."""
+        return self._sums[1]
+
+    @cached
     def on_grid(self) -> float:
         return float(sum(self.sizes.tolist()))
 
-    @cached_property
+    @cached
+    def _transfers(self) -> tuple[Complexes, Floats]:
+        pooled, seen = np.empty(self.transfer.shape[1:], complex), np.empty(self.transfer.shape[1:])
+        transfer = np.ascontiguousarray(self.transfer, complex).reshape(len(self.transfer), -1)
+        pool_transfers(transfer, self.sizes, pooled.ravel(), seen.ravel())
+        return pooled, seen
+
+    @property
     def pooled_transfer(self) -> Complexes:
-        return np.einsum("s,s...->...", self.sizes, self.transfer)
+        """The sum over strata of their size times their transfer."""
+        return self._transfers[0]
 
     @property
     def _seen(self) -> Floats:
-        return np.einsum("s,s...->...", self.sizes, self.transfer.real**2 + self.transfer.imag**2)
+        return self._transfers[1]
 
     def shows_width(self) -> bool:
         """Say whether, along every axis, the counts' transform falls clearly faster than the noise's alone."""

@@ -1,7 +1,7 @@
 """Choosing the grid from a pilot sample of the residues."""
 
 from dataclasses import dataclass
-from math import ceil, log2, sqrt
+from math import ceil, hypot, log2, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +30,7 @@ from .strays import weights_of
 MAX_GRID_DIMENSIONS = 3
 LONG_LOG = 2**16
 _RUNGS = 4  # cell sizes per octave
+_FREQUENCY_RUNGS = 8
 _SHEAR_ABOVE = 0.7  # correlation
 USUAL, GAP = 5, 6  # the rows of `Frame.marks` after those of `tally`; see `Spread`
 
@@ -139,9 +140,10 @@ def _edges(ordered: Floats, spread: Spread, noise: float, sizing: Sizing, fewest
 def _marks(spread: Spread, quiet: float, lower: float, step: float) -> tuple[float, ...]:
     """Return one axis's column of `Frame.marks`."""
     reach, usual = FAR * (spread.high - spread.low) / 2 / step, spread.usual / step
-    centre, frequency = (spread.mean - lower) / step, LOW_FREQUENCY * step / spread.bulk
-    quiet = 2.0 ** ceil(log2(quiet / step**2))  # so that the parts of a log on one grid mostly weigh alike
-    return centre, quiet, min(STRAY * usual, reach), reach, frequency, usual, spread.gap
+    # These two come in ladders, so that the parts of a log, or the series of a batch, mostly share them.
+    quiet = 2.0 ** ceil(log2(quiet / step**2))
+    frequency = 2.0 ** (round(_FREQUENCY_RUNGS * log2(LOW_FREQUENCY * step / spread.bulk)) / _FREQUENCY_RUNGS)
+    return (spread.mean - lower) / step, quiet, min(STRAY * usual, reach), reach, frequency, usual, spread.gap
 
 
 class _Sorted(NamedTuple):
@@ -188,7 +190,8 @@ def _chosen_grid(
 
 def _rounding_sizes(taps: Floats, sensors: list[float]) -> list[float]:
     """Return, for each axis, the root of the sum of squares of the readings' terms in a residue."""
-    return np.sqrt(np.add.reduce(np.square(taps * sensors), axis=(0, 2))).tolist()
+    axes = taps.swapaxes(0, 1).tolist()
+    return [hypot(*[tap * size for row in axis for tap, size in zip(row, sensors, strict=True)]) for axis in axes]
 
 
 def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, shear: bool = True, long: bool = False) -> Frame:

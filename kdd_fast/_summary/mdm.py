@@ -1,11 +1,11 @@
 """Moments of the process noise by the measurement difference method (MDM)."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from math import comb
 
 import numpy as np
 
+from .._base.cached import cached
 from .._base.grid import Lattice
 from .._base.linalg import symmetric_power
 from .._base.moments import moments_of_sum
@@ -75,28 +75,28 @@ class Mdm:
         """The mean of w, in the user's units."""
         return self.grid.to_points(self.centre if self.has_variance else np.nan * self.centre)
 
-    @cached_property
+    @cached
     def cov(self) -> Floats:
         """The unbiased estimate of Q, in the user's units. It need not be positive definite."""
         cov = self.grid.in_units(self.loadings.cov_of_w(self.residue_cov - self.noise_cov))
         return cov if self.has_variance else np.nan * cov
 
-    @cached_property
+    @cached
     def columns(self) -> list[list[float]]:
         """The table, a list for each axis."""
         return self.table.T.tolist()
 
-    @property
+    @cached
     def kurtosis(self) -> float:
         """The residues' greatest, over the axes."""
         return max([column[KURTOSIS] for column in self.columns])
 
-    @property
+    @cached
     def dependence(self) -> float:
         """How many times the overlap of residues raises the variance of their mean square."""
         return 1 + 2 * max([column[SQUARED_MEMORY] for column in self.columns])
 
-    @cached_property
+    @cached
     def shares(self) -> tuple[Floats, Floats]:
         """The process noise's share of the variance along each principal direction, rising, and those directions."""
         if len(self.centre) == 1:

@@ -12,7 +12,7 @@ from .overflow import Overflow
 from .strata import Stratum
 from .summary import Summary
 
-_ALIKE = 0.15  # relative difference of two frequencies whose sums may be pooled
+_ALIKE = 0.2  # relative difference of two frequencies whose sums may be pooled
 _MOVED = 2**22  # residues that are moved one by one; larger counts move in as many equal parts
 
 

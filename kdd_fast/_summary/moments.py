@@ -40,7 +40,7 @@ class MomentSums:
     def add(self, other: "MomentSums", positions: Ints, end: int) -> None:
         """Add the other's rows, which start at these residue numbers, in a log that now reaches `end`."""
         span = max(self.span, span_for(end))
-        if span > self.span and self.products.any():
+        if span > self.span and np.count_nonzero(self.products):
             for own in self.arrays:
                 before = own.copy()
                 own[:] = 0.0

@@ -41,28 +41,30 @@ def pilot_indices(n: int) -> Ints:
     return ((_SPREAD * (n - PILOT)).astype(np.int64)[:, None] + np.arange(PILOT).reshape(-1, _RUN)).ravel()
 
 
+def _usable(log: Log, indices: Ints) -> Residues:
+    found = log.residues(log.plain_recipe, indices)
+    return found.where(found.status == USED) if np.count_nonzero(found.status) else found
+
+
+def _alike(found: Residues) -> list[bool]:
+    """Say for each axis whether all the residues are the same."""
+    return [column.item(0) == column.item(-1) and bool((column == column[0]).all()) for column in found.values.T]
+
+
 def pilot_of(log: Log) -> Residues:
     """Return up to about PILOT usable residues from all over the log, in the user's units."""
-    recipe, n = log.plain_recipe, log.n_residues
-
-    def usable(indices: Ints) -> Residues:
-        found = log.residues(recipe, indices)
-        return found.where(found.status == USED) if np.count_nonzero(found.status) else found
-
-    def alike(found: Residues) -> NDArray[np.bool_]:
-        return np.array([column[0] == column[-1] and (column == column[0]).all() for column in found.values.T])
-
-    pilot = usable(pilot_indices(n))
+    n = log.n_residues
+    pilot = _usable(log, pilot_indices(n))
     if n > PILOT and len(pilot.values) < PILOT // 8:  # mostly missing: read from the start instead
         pilot = pilot.where(pilot.status != USED)
     for start in range(0, n if n > PILOT else 0, 8 * PILOT):
         enough = len(pilot.values) >= PILOT // 8
-        if enough and not alike(pilot).any():
+        if enough and not any(_alike(pilot)):
             break
-        more = usable(np.arange(start, min(start + 8 * PILOT, n)))
-        pilot = pilot.joined(
-            more.where((more.values != pilot.values[0])[:, alike(pilot)].any(axis=1)) if enough else more
-        )
+        more = _usable(log, np.arange(start, min(start + 8 * PILOT, n)))
+        if enough:  # only those that differ are wanted
+            more = more.where((more.values != pilot.values[0])[:, _alike(pilot)].any(axis=1))
+        pilot = pilot.joined(more)
     if len(pilot.values) < MIN_RESIDUES:
         raise too_few(len(pilot.values), log)
     return pilot

@@ -1,6 +1,7 @@
 """Growing an automatic grid until it holds what fell off it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ class Extent:
     start: Floats
     factor: Floats
     shape: tuple[int, ...]
+    grown: bool  # if not, this is the summary's own grid
 
 
 def _axis(cells: Floats, counts: Ints, size: int, most: int) -> tuple[float, float, int]:
@@ -48,28 +50,46 @@ def _axis(cells: Floats, counts: Ints, size: int, most: int) -> tuple[float, flo
         factor *= 2
 
 
+@lru_cache(maxsize=32)
+def _unchanged(shape: tuple[int, ...]) -> Extent:
+    return Extent(np.zeros(len(shape)), np.ones(len(shape)), shape, grown=False)
+
+
 def choose_extent(summary: Summary) -> Extent:
     shape, overflow = summary.frame.grid.shape, summary.overflow
-    d = len(shape)
-    axes = [(0.0, 1.0, size) for size in shape]
-    binned = sum(stratum.steps for stratum in summary.strata.values())
-    if summary.frame.automatic and overflow.counts.sum() > max(GLITCHES, _LEFT_OFF * binned):
-        pooled = np.sum([s.counts.sum(axis=0) for s in summary.strata.values()], axis=0).reshape(shape)
-        for i, size in enumerate(shape):
-            marginal = pooled.sum(axis=tuple(j for j in range(d) if j != i))
-            cells = np.concatenate([np.arange(size, dtype=float), overflow.keys[:, 2 + i]])
-            order = np.argsort(cells, kind="stable")
-            counts = np.concatenate([marginal, overflow.counts])[order]
-            axes[i] = _axis(cells[order], counts, size, summary.frame.sizing.most)
+    if not (summary.frame.automatic and len(overflow.counts)):
+        return _unchanged(shape)
+    if overflow.counts.sum() <= max(GLITCHES, _LEFT_OFF * sum(stratum.steps for stratum in summary.strata.values())):
+        return _unchanged(shape)
+    pooled, axes = np.sum([s.counts.sum(axis=0) for s in summary.strata.values()], axis=0).reshape(shape), []
+    for i, size in enumerate(shape):
+        marginal = pooled.sum(axis=tuple(j for j in range(len(shape)) if j != i))
+        cells = np.concatenate([np.arange(size, dtype=float), overflow.keys[:, 2 + i]])
+        order = np.argsort(cells, kind="stable")
+        counts = np.concatenate([marginal, overflow.counts])[order]
+        axes.append(_axis(cells[order], counts, size, summary.frame.sizing.most))
     start, factor, sizes = zip(*axes, strict=True)
-    return Extent(np.array(start), np.array(factor), sizes)
+    return Extent(np.array(start), np.array(factor), sizes, grown=axes != [(0.0, 1.0, size) for size in shape])
+
+
+def cells_beyond(summary: Summary, extent: Extent) -> tuple[Floats, Ints]:
+    """Return the centres, in the extent's cells, and the counts of the cells that lie beyond it but are not far."""
+    keys, counts = summary.overflow.keys, summary.overflow.counts
+    if not len(counts):
+        return keys[:, 2:], counts
+    cells = keys[:, 2:] + 0.5
+    near = (np.abs(cells - summary.frame.centre) <= summary.frame.reach).all(axis=1)
+    cells = (cells - extent.start) / extent.factor
+    near &= ((cells < 0) | (cells > extent.shape)).any(axis=1)
+    return cells[near], counts[near]
 
 
 def counts_in(summary: Summary, extent: Extent) -> NDArray[np.integer]:
     """Return the counts `(strata, folds, *extent.shape)`. Cells nest, so no residue changes its place."""
     shape, levels = summary.frame.grid.shape, sorted(summary.strata)
-    counts = np.stack([summary.strata[level].counts for level in levels]).reshape(len(levels), -1, *shape)
-    if extent.shape == shape and not extent.start.any() and (extent.factor == 1).all():
+    each = [summary.strata[level].counts for level in levels]
+    counts = (each[0] if len(each) == 1 else np.concatenate(each)).reshape(len(levels), -1, *shape)
+    if not extent.grown:
         return counts
     summary.require_memory(int(np.prod(extent.shape)), len(levels))
     grown: NDArray[Any] = np.zeros((*counts.shape[:2], *extent.shape), counts.dtype)

@@ -1,11 +1,10 @@
 """The pass over a log that fills a summary."""
 
-import threading
-
 import numpy as np
 
 from .._core import labels as labelling
 from .._core import tally, threads
+from .._core.memory import label_buffer
 from .._core.rows import FAULT
 from .._model.arrays import chunk_for
 from .._residues.log import Log
@@ -22,8 +21,6 @@ _WORKER_BYTES = 2**28  # for all the workers' copies of the counts
 _MOST_COUNTED = 2**30  # in 32 bits
 _READ_AGAIN = labelling.OFF_GRID | labelling.STRAY
 
-_local = threading.local()
-
 
 def scan(summary: Summary, log: Log, first: int = 0, skip: int = 0) -> None:
     """Add the log's residues, numbered from `first`. The leading `skip` are context, already counted."""
@@ -38,13 +35,6 @@ def _task_edges(first: int, start: int, stop: int, end: int) -> Ints:
     edges = np.arange(start - (first + start) % task, stop + task, task)
     edges[0], edges[-1] = start, stop
     return edges
-
-
-def _label_buffer(size: int) -> labelling.Labels:
-    """Return this thread's buffer for one chunk's labels. Fresh memory would cost a tenth of the pass."""
-    if len(getattr(_local, "labels", ())) < size:
-        _local.labels = np.empty(size, np.uint8)
-    return _local.labels
 
 
 class _Pass:
@@ -69,9 +59,8 @@ class _Pass:
             workers = max(min(threads.available(), _WORKER_BYTES // each), 1)
         self.counts = self._new_counts(workers, len(self.levels), len(self.levels))
         self.by_level = np.zeros((tally.LEVELS, 1 + log.ndim**2))
-        self.scratches = log.scratches(workers, *tally.scratch_shape(log.ndim, summary.lags, log.window))
         chunk = chunk_for(log.arrays)
-        labels = _label_buffer(min(chunk, stop - start))
+        labels = label_buffer(min(chunk, stop - start))
         while start < stop:
             end = min(stop, start + chunk - (self.first + start) % chunk)
             self._chunk(start, end, labels[: end - start])
@@ -101,8 +90,8 @@ class _Pass:
         statuses, by_level = np.zeros((tasks, tally.FLAGS + 1), np.int64), np.zeros((tasks, *self.by_level.shape))
         totals = tally.Totals(counts, labels, statuses, *sums.arrays, by_level, np.zeros(1, np.int64))
         rows = log.rows(base, int(edges[-1]))
-        self.scratches[:, 0, 0] = 0  # what is constant in one chunk need not be in the next
-        arguments = log.kernel_address(), rows, self.recipe, binning, edges - base, self.scratches, totals
+        scratches = log.scratches(len(counts), *tally.scratch_shape(d, summary.lags, log.window))
+        arguments = log.kernel_address(), rows, self.recipe, binning, edges - base, scratches, totals
         threads.launch(tally.tally, tally.tally_parallel, len(counts), *arguments)
         return totals
 

@@ -1,51 +1,90 @@
 """The transform of the noise in a stratum's counts."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from .._base.cached import cached
 from .._core import fft
+from .._core.counts import gaussian_transfer
+from .._core.jit import frozen
 from .._model.noise.law import Law, Steps
 from .._types import Complexes, Floats
 from .strata import Stratum
+from .summary import is_gaussian
 
-_MOST_KEPT = 64  # transforms for one law
+_MOST_KEPT = 256  # transforms for one law
 _DROPPED_BITS = 12
 
 # A batch resolves its noise once, and its series mostly have cells of the same few sizes.
-_kept: WeakKeyDictionary[Law, dict[object, tuple[Steps, Complexes]]] = WeakKeyDictionary()
+_kept: WeakKeyDictionary[Law, dict[object, Complexes]] = WeakKeyDictionary()
 
 
-def noise_of(stratum: Stratum, law: Law, factor: Floats, shape: tuple[int, ...]) -> tuple[Steps, Complexes]:
-    """Return a stratum's noise and its transform, with a cell's box, for cells that are `factor` of its own wide."""
-    if len(shape) > 1 or np.ndim(stratum.blur_sum):
-        return _computed(stratum, law, factor, shape)
-    # Rounding makes equal cells give equal keys. The result is that of the rounded values, whether it was kept or not.
-    sample = stratum.sample
-    taps, cov_sum = _rounded(sample.taps), _rounded(stratum.cov_sum)
-    stretch = (stratum.steps, cov_sum.item()) if max(len(taps), len(sample.covs)) > 1 else None
-    key = shape, factor.item(), taps.shape, taps.tobytes(), sample.covs.tobytes(), stretch
+class NoiseOfStrata(Sequence[Steps]):
+    """Each stratum's noise, for cells that are `factor` of its own wide. Not every estimator asks for it."""
+
+    def __init__(self, strata: list[Stratum], law: Law, factor: Floats) -> None:
+        self._strata, self._law, self._factor = strata, law, factor
+
+    @cached
+    def _steps(self) -> list[Steps]:
+        return [stratum.noise(self._law, 1 / self._factor) for stratum in self._strata]
+
+    def __len__(self) -> int:
+        return len(self._strata)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._steps[index]
+
+
+def transfer_of(strata: list[Stratum], law: Law, factor: Floats, shape: tuple[int, ...]) -> Complexes:
+    """Return the transform of each stratum's noise and of a cell's box, for cells `factor` of the strata's own wide."""
+    transfer = np.zeros((len(strata), *cell_box(shape).shape), complex)
+    for stratum, out in zip(strata, transfer, strict=True):
+        if len(shape) > 1:
+            out[...] = _computed(stratum, law, factor, shape)
+        elif is_gaussian(law):
+            taps, covs = frozen(stratum.sample.taps), frozen(stratum.sample.covs)
+            variance = stratum.cov_sum.item() / (stratum.steps * factor.item() ** 2)
+            work = np.empty((3, max(len(taps), len(covs))))
+            gaussian_transfer(taps, covs, variance, shape[0], cell_box(shape), work, out)
+        else:
+            out[...] = _shared(stratum, law, factor, shape)
+        if isinstance(stratum.blur_sum, np.ndarray):
+            out *= np.exp(-0.5 * quadratic_form(stratum.blur_sum / (stratum.steps * np.outer(factor, factor)), shape))
+    return transfer
+
+
+def remembered(law: Law, key: object, compute: Callable[[], Complexes]) -> Complexes:
+    """Return a transform of this law that `key` determines. Numbers in the key should be `rounded`."""
     kept = _kept.setdefault(law, {})
     if (found := kept.get(key)) is None:
-        found = _computed(replace(stratum, cov_sum=cov_sum, sample=replace(sample, taps=taps)), law, factor, shape)
         if len(kept) >= _MOST_KEPT:
             kept.clear()
-        kept[key] = found
+        found = kept[key] = compute()
     return found
 
 
-def _rounded(values: Floats) -> Floats:
+def _shared(stratum: Stratum, law: Law, factor: Floats, shape: tuple[int, ...]) -> Complexes:
+    sample = stratum.sample
+    taps, cov_sum = rounded(sample.taps), rounded(stratum.cov_sum)
+    stretch = (stratum.steps, cov_sum.item()) if max(len(taps), len(sample.covs)) > 1 else None
+    key = shape, factor.item(), taps.shape, taps.tobytes(), sample.covs.tobytes(), stretch
+    stratum = replace(stratum, cov_sum=cov_sum, sample=replace(sample, taps=taps))
+    return remembered(law, key, lambda: _computed(stratum, law, factor, shape))
+
+
+def rounded(values: Floats) -> Floats:
+    """Drop the last bits, in which equal cells differ. Computing from these gives one result, kept or not."""
     return ((values.view(np.int64) + (1 << _DROPPED_BITS - 1)) & -(1 << _DROPPED_BITS)).view(float)
 
 
-def _computed(stratum: Stratum, law: Law, factor: Floats, shape: tuple[int, ...]) -> tuple[Steps, Complexes]:
-    steps = stratum.noise(law, 1 / factor)
-    transfer = law.transfer(steps, shape) * cell_box(shape)
-    if np.ndim(stratum.blur_sum):
-        transfer *= np.exp(-0.5 * quadratic_form(stratum.blur_sum / (stratum.steps * np.outer(factor, factor)), shape))
-    return steps, transfer
+def _computed(stratum: Stratum, law: Law, factor: Floats, shape: tuple[int, ...]) -> Complexes:
+    return law.transfer(stratum.noise(law, 1 / factor), shape) * cell_box(shape)
 
 
 @lru_cache(maxsize=8)

@@ -20,8 +20,8 @@ from .spectrum import Path, Spectrum, copies, squared
 
 # Added to the held-out score per degree of freedom. Without it, one lucky frequency where the noise's
 # transform is tiny wins the score by a hair and ruins the density.
-_MARGIN = 4.0
-_NOISIEST = 0.25  # the share of an estimate's energy that may be sampling noise
+MARGIN = 4.0
+NOISIEST = 0.25  # the share of an estimate's energy that may be sampling noise
 _USE_HELD_OUT = ("Use ", Option("criterion", "heldout"), ".")
 _MOMENT_VARIANCES = {3: 6.0, 4: 24.0}  # of the standardised moments of Gaussian samples; that of ln(variance) is 2
 
@@ -31,7 +31,7 @@ def name_of(criterion: Criterion) -> str:
 
 
 def _usable(sums: Floats) -> NDArray[np.bool_]:
-    usable = sums[VARIANCE] <= _NOISIEST * sums[POWER]
+    usable = sums[VARIANCE] <= NOISIEST * sums[POWER]
     usable[0] = True
     return usable
 
@@ -39,7 +39,7 @@ def _usable(sums: Floats) -> NDArray[np.bool_]:
 def held_out_scores(sums: Floats) -> tuple[int, Floats]:
     """Return the best filter, and by how much each does worse at predicting held-out residues."""
     # The squared error of a filter fitted to one half of the folds, convolved back, on the other half.
-    scores = sums[MISFIT] + 2 * np.maximum(sums[FOLD_NOISE], sums[FREEDOM]) + _MARGIN * sums[FREEDOM]
+    scores = sums[MISFIT] + 2 * np.maximum(sums[FOLD_NOISE], sums[FREEDOM]) + MARGIN * sums[FREEDOM]
     best = int(np.where(_usable(sums), scores, np.inf).argmin())
     return best, scores - scores[best]
 

@@ -12,7 +12,8 @@ import numpy as np
 
 from ..._base.grid import Lattice
 from ..._base.linalg import size_of
-from ..._core import fft
+from ..._core import fft, line_fft
+from ..._core.line_kdd import Rules, line_kdd
 from ..._density.grid import GridDensity
 from ..._summary.binned import Binned, quadratic_form
 from ..._summary.mdm import Mdm
@@ -20,7 +21,7 @@ from ..._types import Floats
 from ..fit import Fit, Options, Tuning
 from ..mean import mean_of_residues, tilted
 from ..output_grid import bounds_in_cells, cells_within
-from .criteria import Candidates, held_out_scores, name_of
+from .criteria import MARGIN, NOISIEST, Candidates, held_out_scores, name_of
 from .paper import EPSILONS
 from .spectrum import Path, Spectrum
 
@@ -30,6 +31,7 @@ _SWEEPS = {1: 4, 2: 8, 3: 8}
 _CORRECTIONS = 2
 _STIFFNESS = 10.0  # of the splitting, relative to the least curvature of the objective
 _MOST_GAIN = 4.0  # of a cell in `_rebalanced`, which would otherwise divide rounding errors
+_RULES = Rules(MARGIN, NOISIEST, _STIFFNESS, _SWEEPS[1], _MOST_GAIN)
 
 
 def _without_negatives(spectrum: Spectrum, curvature: Floats) -> Floats:
@@ -121,7 +123,23 @@ def _result(grid: Lattice, masses: Floats, refit: Refit, tuning: Tuning | None) 
     return Fit(GridDensity._of(grid, masses), parameters, tuning, masses, refit)
 
 
+def _compiled(data: Binned, mdm: Mdm) -> Fit:
+    """Do what `_in_numpy` does by default, for a short 1-D grid, in a fraction of the time and without the GIL."""
+    grid, cov = data.grid, mdm.positive_cov(data.grid)
+    scores, masses, work = np.empty(len(_STRENGTHS)), np.empty(grid.shape), line_fft.workspace(grid.size)
+    counts = data.halves, data.transfer, data.sizes, float(data.dependence)
+    best = line_kdd(*counts, cov.item(), data.law.has_variance, _STRENGTHS, _RULES, work, scores, masses)
+    sizes = _WIDTHS * (cov.item() * grid.matrix.item() ** 2)
+    tuning = Tuning("heldout", "bandwidth", sizes, scores, sizes.item(best))
+    return _result(grid, masses, Refit(cov * _WIDTHS.item(best), 0.0, None), tuning)
+
+
 def fit(data: Binned, mdm: Mdm, options: Options) -> Fit:
+    by_default = options.bandwidth is options.eps is options.criterion is options.support is None
+    return _compiled(data, mdm) if by_default and line_fft.suits(data.grid.shape) else _in_numpy(data, mdm, options)
+
+
+def _in_numpy(data: Binned, mdm: Mdm, options: Options) -> Fit:
     grid, spectrum, criterion = data.grid, Spectrum.of(data), options.criterion or "heldout"
     bounds, mean = bounds_in_cells(grid, options.support), mean_of_residues(data)
 

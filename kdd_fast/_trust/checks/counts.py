@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from ..._core import line_fft
+from ..._core.counts import line_misfit
 from ..._core.rows import USED
 from ..._messages import Call, Option
 from ..._summary.binned import Binned
@@ -20,6 +22,10 @@ def _along(values: Floats, axis: int) -> Floats:
 
 def misfit(data: Binned, masses: Floats) -> float:
     """Return the largest gap between the residues' distribution function and the predicted one, on any axis."""
+    if line_fft.suits(data.grid.shape):
+        transfer, cells = data.pooled_transfer, len(masses)
+        buffers = np.empty(len(transfer), complex), np.empty(cells), line_fft.workspace(cells)
+        return line_misfit(masses, transfer, data.all_counts, *buffers) / data.on_grid
     gap = data.predicted(masses) - data.all_counts
     return max([float(np.abs(_along(gap, axis).cumsum()).max()) for axis in range(gap.ndim)]) / data.on_grid
 
@@ -58,8 +64,8 @@ def on_grid(summary: Summary, data: Binned) -> Diagnostic:
 
 
 def cells(data: Binned) -> Diagnostic:
-    counts = data.all_counts
-    share = max([float(_along(counts, axis).max()) for axis in range(counts.ndim)]) / data.on_grid
+    marginals = [_along(data.all_counts, axis) for axis in range(data.grid.ndim)]
+    share = max([own.item(own.argmax()) for own in marginals]) / data.on_grid
     if share <= _CROWDED + 1 / data.total**0.5:
         return Diagnostic(True, share, f"The fullest cell of an axis holds {share:.1%} of the residues.")
     return failure(
