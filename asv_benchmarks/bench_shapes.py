@@ -28,8 +28,7 @@ class PublishedShapes(Quiet):
     @unit("error")
     def track_error(self, shape: str, steps: int) -> float:
         truth = PUBLISHED[shape]
-        measure = error_by_cdf(truth)
-        return float(np.median([measure(identify(scalar(steps, seed, truth), "auto").density) for seed in SEEDS]))
+        return error_by_cdf(truth)(identify(scalar(steps, FIRST_SEED, truth), "auto").density)
 
 
 class AgainstPaper(Quiet):

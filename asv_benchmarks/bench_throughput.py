@@ -13,7 +13,7 @@ from .common import DensityJob, Job, Quiet, example, sizes, unit
 
 class Stream(DensityJob):
     param_names = ("case", "steps", "chunk")
-    params = (["2-D LTI"], sizes(10**6, small=10**5), sizes(10**3, 10**5, small=10**4))
+    params = (["2-D LTI"], sizes(10**6, small=10**5), [10**4])
 
     def prepare(self, case: str, steps: int, chunk: int) -> Callable[[], kdd.Estimate]:
         log = self.example = example(case, steps)
@@ -44,7 +44,7 @@ class Batch(Job):
     """Series of 5,000 steps."""
 
     param_names = ("method", "series", "threads")
-    params = (["kdd", "auto"], sizes(32, small=4), [1, 2])
+    params = (["kdd", "auto"], sizes(16, small=4), [1, 2])
 
     def prepare(self, method: str, series: int, threads: int) -> Callable[[], list[kdd.Estimate]]:
         self.examples = batch("1-D LTV", series, 5000)

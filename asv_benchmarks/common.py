@@ -7,6 +7,8 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
+import pyfftw  # noqa: F401  Imported once, before asv forks, and not by each benchmark's first call.
+
 import kdd_fast as kdd
 
 from .cases import CASES, FIRST_SEED
