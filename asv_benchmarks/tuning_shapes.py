@@ -50,6 +50,10 @@ _SHAPES = {
     "double gamma": stats.dgamma(3),
     "peak and mode": blend((0.6, stats.laplace(0, 0.8)), (0.4, stats.norm(4, 1.2))),
     "exponential and mode": blend((0.7, stats.expon()), (0.3, stats.logistic(4.5, 0.5))),
+    "tilted box": stats.truncexpon(0.5),
+    "nearly a box": stats.truncnorm(-0.5, 0.5),
+    "two levels": normals((0.45, -1, 0.4), (0.55, 1, 0.4)),
+    "two levels, one rare": normals((0.75, 0, 0.3), (0.25, 1, 0.27)),
 }
 TUNING_SHAPES = {name: rescaled(shape) for name, shape in _SHAPES.items()}
 TUNING_STEPS = (10**3, 10**4, 10**5, 10**6)

@@ -25,6 +25,7 @@ if _TYPE_CHECKING:
     from ._density.base import Density as Density
     from ._density.grid import GridDensity as GridDensity
     from ._density.mixture import MixtureDensity as MixtureDensity
+    from ._density.product import ProductDensity as ProductDensity
     from ._estimators.fit import Tuning as Tuning
     from ._estimators.parametric.family import FamilyFit as FamilyFit
     from ._estimators.parametric.family import FamilyRanking as FamilyRanking
@@ -72,6 +73,7 @@ _HOMES = {
     "KddWarning": "_messages",
     "LinearModel": "_model.linear",
     "MixtureDensity": "_density.mixture",
+    "ProductDensity": "_density.product",
     "Moments": "_api.moments",
     "Overbound": "_trust.bounds.overbound",
     "Simulation": "_model.simulate",

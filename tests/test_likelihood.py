@@ -1,80 +1,18 @@
-"""The likelihood kernels against NumPy, and the estimators that are built on them."""
+"""The estimators that maximise a likelihood."""
 
 import pickle
 
 import numpy as np
 import pytest
 from cases import SKEWED, WALK, distance, error, random_covs, walk
-from kdd_fast._core.survey import MARGIN, survey
-from scipy import interpolate, stats
+from scipy import stats
 
 import kdd_fast as kdd
-from kdd_fast._core import line_models, scoring
 from kdd_fast._core.jit import frozen
 from kdd_fast._core.mixture_sums import Terms
-from kdd_fast._estimators.likelihood.bsplines import dense_basis, local_basis
 from kdd_fast._estimators.likelihood.mixture_residues import Sample
 from kdd_fast._estimators.likelihood.mixture_search import Parts
 from kdd_fast._model import examples as _examples
-
-
-def slopes(function, theta):
-    return np.array([(function(theta + step) - function(theta - step)) / 2e-6 for step in 1e-6 * np.eye(theta.size)])
-
-
-def test_dense_algebra(rng):
-    left = rng.normal(size=(5, 7)).clip(0)
-    right = rng.normal(size=(7, 9))
-    matrix = random_covs(rng, 7)
-    other = random_covs(rng, 7)
-    np.testing.assert_allclose(scoring.matmul(left, right), left @ right)
-    x, log_det = scoring.solve_positive(matrix, left[0])
-    np.testing.assert_allclose([*x, log_det], [*np.linalg.solve(matrix, left[0]), np.linalg.slogdet(matrix)[1]])
-    assert scoring.trace_of_solution(matrix, other) == pytest.approx(np.trace(np.linalg.solve(matrix, other)))
-
-
-def test_poisson_likelihood_and_its_normal_equations(rng):
-    mean, jacobian, floor = rng.uniform(1, 50, 300), rng.normal(size=(6, 300)), np.full(300, 0.5)
-    counts = np.minimum(rng.poisson(mean), np.floor(mean))
-    expected = (stats.poisson.logpmf(counts, mean) - stats.poisson.logpmf(counts, counts)).sum()
-    assert scoring.log_likelihood(counts, mean - floor, floor) == pytest.approx(expected)
-    gradient, information = scoring.normal_equations(counts, mean - floor, floor, jacobian)
-    np.testing.assert_allclose(gradient, jacobian @ (counts / mean - 1))
-    np.testing.assert_allclose(information, jacobian / mean @ jacobian.T)
-
-
-def test_mixture_masses_and_normalising(rng):
-    theta, edges = np.array([0.3, -1, -0.5, -0.2, 0.8, 0.1]), np.sort(rng.uniform(-4, 4, 40))
-
-    def plain(theta):
-        masses = sum(
-            np.exp(w) * np.diff(stats.norm.cdf(edges, m, np.sqrt(np.exp(2 * s) + 0.1)))
-            for w, m, s in theta.reshape(2, 3)
-        )
-        return 7 * masses / masses.sum()
-
-    rows = line_models.mixture_masses(theta, edges, 0.1)
-    line_models.normalise(rows, 7.0)
-    np.testing.assert_allclose(rows, [plain(theta), *slopes(plain, theta)], atol=1e-7)
-
-
-def test_spline_masses_with_both_ends(rng):
-    edges, theta = np.linspace(0, 1, 31), np.concatenate([rng.normal(size=8), [0.21, 0.7, 0.88, -0.2]])
-    centres = (edges[1:] + edges[:-1]) / 2
-    basis = interpolate.BSpline.design_matrix(centres, np.arange(-3, 9) / 5, 3).toarray()
-    np.testing.assert_allclose(dense_basis(centres, 8), basis.T, atol=1e-12)
-
-    def plain(theta):
-        lower, upper = (
-            np.maximum(side * (edges - at), 0) ** np.exp(power)
-            for side, at, power in ((1, *theta[8:10]), (-1, *theta[10:]))
-        )
-        masses = np.exp(basis @ theta[:8]) * np.diff(lower) * -np.diff(upper)
-        return masses / masses.sum()
-
-    rows = line_models.spline_masses(theta, edges, *local_basis(centres, 8), np.array([1.0, -1.0]))
-    line_models.normalise(rows, 1.0)
-    np.testing.assert_allclose(rows, [plain(theta), *slopes(plain, theta)], atol=1e-7)
 
 
 @pytest.mark.parametrize("rows", [1, 100])
@@ -98,20 +36,14 @@ def test_mixture_sums_over_residues(rows, rng):
         np.testing.assert_allclose(ours, theirs, rtol=1e-7, atol=1e-8)
 
 
-def test_survey(rng):
-    x = np.sort(np.append(rng.normal(size=1999), 1e9))
-    low, high = x[3] - MARGIN * (x[-5] - x[3]), x[-5] + MARGIN * (x[-5] - x[3])
-    expected = low, high, (x[400:] - x[:-400]).min() / 0.507, x.clip(low, high).mean(), x.clip(low, high).var()
-    np.testing.assert_allclose(survey(x, 0.1, 200.0), expected)
-
-
 def test_the_scalar_example():
-    runs = [_examples.scalar(seed=seed) for seed in (100, 101, 102)]
+    runs = [_examples.scalar(seed=seed) for seed in range(100, 107)]
     results = [kdd.identify(e.model, e.z, e.noise, e.u) for e in runs]
     bounded = [kdd.identify(e.model, e.z, e.noise, e.u, support=(0, None)).density for e in runs]
-    assert np.median([runs[0].error(result.density) for result in results]) <= 0.035
-    assert np.median([runs[0].error(density) for density in bounded]) <= 0.03
-    assert np.median([runs[0].error(result.fit_family("rayleigh").distribution) for result in results]) <= 0.005
+    # Within half as much again as the figures of docs/accuracy.md.
+    assert np.median([runs[0].error(result.density) for result in results]) <= 0.0065
+    assert np.median([runs[0].error(density) for density in bounded]) <= 0.0055
+    assert np.median([runs[0].error(result.fit_family("rayleigh").distribution) for result in results]) <= 0.0035
     result = results[0]
     assert (result.method, result.warnings) == ("auto", [])
     assert sum(result.parameters["weights"].values()) == pytest.approx(1)
@@ -127,9 +59,9 @@ def test_the_scalar_example():
     assert errors[2] < 0.2
 
 
-@pytest.mark.parametrize(("text", "target"), [(False, 0.02), (True, 0.03)])
+@pytest.mark.parametrize(("text", "target"), [(False, 0.0125), (True, 0.028)])
 def test_the_planar_example(text, target):
-    runs = [_examples.planar(seed=seed, text=text) for seed in (100, 101, 102)]
+    runs = [_examples.planar(seed=seed, text=text) for seed in range(100, 105)]
     densities = [kdd.identify(e.model, e.z, e.noise, e.u).density for e in runs]
     assert np.median([runs[0].error(density) for density in densities]) <= target
     np.testing.assert_allclose(densities[0].weights, 0.5, atol=0.01)

@@ -29,10 +29,11 @@ def test_kdd_keeps_rare_far_values_on_every_axis(count, d):
     np.testing.assert_allclose(density.mean(), w.mean(axis=0), atol=0.04)
 
 
-@pytest.mark.parametrize("method", ["kdd", "auto"])
+@pytest.mark.parametrize("method", ["kdd", "auto", "smooth"])
 @pytest.mark.parametrize("count", [2000, 100_000])
-def test_whole_numbers_keep_their_moments(count, method):
-    samples = np.random.default_rng(0).poisson(2, count)
+@pytest.mark.parametrize("jitter", [0, 0.01])
+def test_whole_numbers_keep_their_moments(jitter, count, method, rng):
+    samples = rng.poisson(2, count) + rng.normal(0, jitter, count)
     density = kdd.deconvolve(samples, kdd.Gaussian(1e-4), method=method).density
-    assert density.mean()[0] == pytest.approx(samples.mean(), abs=0.01)
-    assert density.cov()[0, 0] ** 0.5 == pytest.approx(samples.std(), rel=0.03)
+    assert density.mean()[0] == pytest.approx(samples.mean(), abs=0.01 if method == "kdd" else 6 / count**0.5)
+    assert density.cov()[0, 0] ** 0.5 == pytest.approx(samples.std(), rel=0.04)

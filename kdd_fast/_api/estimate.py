@@ -173,7 +173,7 @@ class Estimate(LearnedMethods):
         -------
         FamilyFit
         """
-        return fit_family(*self._data("fit_family", scalar=True).line, family, fixed)
+        return fit_family(self._data("fit_family", scalar=True).problem, family, fixed)
 
     def rank_families(self, families: Sequence[Any] | None = None) -> FamilyRanking:
         """Fit several families, and say which fits best, if any does. 1-D only.
@@ -187,7 +187,7 @@ class Estimate(LearnedMethods):
         -------
         FamilyRanking
         """
-        return rank_families(*self._data("rank_families", scalar=True).line, families)
+        return rank_families(self._data("rank_families", scalar=True).problem, families)
 
     def mdm_moments(self, order: int, *, central: bool = False) -> Floats:
         """Return higher moments of each entry of w, from those of the residues less the sensor noise's.

@@ -29,7 +29,7 @@ class Sums(NamedTuple):
 
 
 @inner
-def _invert(matrix: Floats) -> float:
+def invert(matrix: Floats) -> float:
     """Invert a positive definite matrix in place by sweeping each pivot, and return its log determinant."""
     out_of_line()
     d, determinant = matrix.shape[0], 1.0
@@ -71,7 +71,7 @@ def mixture_sums(worker: int, workers: int, values: Floats, noise: Terms, parts:
                         for i in range(d):
                             for j in range(d):
                                 precisions[k, c, i, j] = parts.covs[k, i, j] + noise.covs[at, c, i, j]
-                        scales[k, c] = parts.log_weights[k] + noise.log_weights[c] - 0.5 * _invert(precisions[k, c])
+                        scales[k, c] = parts.log_weights[k] + noise.log_weights[c] - 0.5 * invert(precisions[k, c])
                         held[k, c] = 0.0
                     for i in range(d):
                         offset[i] = values[r, i] - parts.means[k, i] - noise.means[at, c, i]

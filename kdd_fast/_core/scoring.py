@@ -1,126 +1,219 @@
 """Dense algebra for small likelihood fits. With BLAS, the last bits would depend on its threads."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from .._types import Floats
-from .jit import inner, kernel, leaf_kernel
-from .sums import dot_of
+from .jit import Int, inner, kernel
+from .sums import dot_of, summer, total_of
 
-_STRIP = 128
+_LANES = 16
+_STRIP = 128  # bins that stay in the cache while their rows are paired
 _EMPTY = 1e-4  # a bin that expects and holds less adds nothing to the information
+_STRIDE = 10**0.5  # between the penalty's strengths that are tried
+_WEAKEST, _STRONGEST = 1e-4, 1e8
+_NUDGE = 0.05  # see `log_det_and_freedom`
+
+_four_dots = summer((0, 1), (0, 2), (0, 3), (0, 4))
 
 
-@kernel
-def matmul(left: Floats, right: Floats) -> Floats:
-    """Return `left @ right`, passing over the zeros of `left`."""
-    out = np.zeros((left.shape[0], right.shape[1]))
+class Prior(NamedTuple):
+    """A Gaussian prior about `mean`, of precision `fixed + strength * penalty`; the two share no direction."""
+
+    mean: Floats
+    fixed: Floats
+    penalty: Floats
+    rank: int  # of the penalty
+    log_det: float  # of the precision at strength 1
+
+
+@inner
+def multiply(left: Floats, right: Floats, out: Floats) -> None:
+    """Set `out` to `left @ right.T`, passing over the runs of zeros at the ends of the rows of `left`."""
+    last = right.shape[0] - 1
     for i in range(left.shape[0]):
-        for k in range(left.shape[1]):
-            factor = left[i, k]
-            if factor != 0.0:
-                for j in range(right.shape[1]):
-                    out[i, j] += factor * right[k, j]
-    return out
+        start, stop = 0, left.shape[1]
+        while start < stop and left[i, start] == 0.0:
+            start += 1
+        while start < stop and left[i, stop - 1] == 0.0:
+            stop -= 1
+        length = (stop - start + _LANES - 1) // _LANES * _LANES  # whole vectors are quicker
+        if start + length > left.shape[1]:
+            start = left.shape[1] - length
+        if start < 0:
+            start, length = 0, left.shape[1]
+        for j in range(0, last + 1, 4):
+            b, c, d = (
+                (j + 1 if j < last else last),
+                (j + 2 if j + 1 < last else last),
+                (j + 3 if j + 2 < last else last),
+            )
+            arrays = left[i, start:], right[j, start:], right[b, start:], right[c, start:], right[d, start:]
+            out[i, j], out[i, b], out[i, c], out[i, d] = _four_dots(arrays, length)
 
 
-@leaf_kernel
-def log_likelihood(counts: Floats, expected: Floats, floor: Floats) -> float:
+@inner
+def normalise_rows(rows: Floats, total: float) -> None:
+    """Scale row 0 to sum to `total`, and turn the other rows into the derivatives of the scaled row."""
+    before = 1.0
+    for i in range(rows.shape[0]):
+        own = total_of((rows[i],), rows.shape[1])[0]
+        share = own / total
+        if i == 0:
+            before, share = own, 0.0
+        for j in range(rows.shape[1]):
+            rows[i, j] = (rows[i, j] - share * rows[0, j]) * (total / before)
+
+
+@inner
+def poisson(counts: Floats, expected: Floats, floor: Floats) -> float:
     """Return the Poisson log-likelihood of means `max(expected, 0) + floor`, less that of a perfect fit."""
     total = 0.0
     for r in range(counts.size):
         mean = (0.0 if expected[r] < 0.0 else expected[r]) + floor[r]
         total += counts[r] - mean
         if counts[r] > 0.0:
-            total += counts[r] * np.log(mean / counts[r])
+            total += counts[r] * math.log(mean / counts[r])
     return total
 
 
-@leaf_kernel
-def normal_equations(counts: Floats, expected: Floats, floor: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
-    """Return that likelihood's gradient and information. `jacobian` is `(parameters, bins)`."""
-    size, bins = jacobian.shape
-    padded = (size + 3) // 4 * 4
-    gradient, information = np.empty(size), np.zeros((padded, padded))
-    roots, misses, used, count = np.empty(bins), np.empty(bins), np.empty(bins, np.uint32), 0
-    for r in range(bins):
-        mean = max(expected[r], 0.0) + floor[r]
-        misses[r] = counts[r] / mean - 1.0
-        if counts[r] > 0.0 or expected[r] > _EMPTY:
-            # Fisher's weight, raised where a bin holds far more than expected, which would make a step overshoot.
-            roots[count], used[count] = np.sqrt(max(1.0, (counts[r] - 2.0 * np.sqrt(mean)) / mean) / mean), r
-            count += 1
-    for i in range(size):
-        total = 0.0
-        for r in range(bins):
-            total += jacobian[i, r] * misses[r]
-        gradient[i] = total
-    scaled = np.zeros((padded, _STRIP))
-    for start in range(0, count, _STRIP):  # a strip of bins stays in the cache while its rows are paired
-        n = min(_STRIP, count - start)
-        for i in range(size):
-            for r in range(n):
-                scaled[i, r] = jacobian[i, used[start + r]] * roots[start + r]
-            for r in range(n, _STRIP):
-                scaled[i, r] = 0.0
-        for i in range(0, padded, 4):
-            a, b, c, d = scaled[i], scaled[i + 1], scaled[i + 2], scaled[i + 3]
-            for j in range(i + 4):
-                other = scaled[j]
-                s0 = s1 = s2 = s3 = 0.0
-                for r in range(_STRIP):
-                    s0 += a[r] * other[r]
-                    s1 += b[r] * other[r]
-                    s2 += c[r] * other[r]
-                    s3 += d[r] * other[r]
-                for k, total in enumerate((s0, s1, s2, s3)):
-                    information[j, i + k] += total
-    out = np.empty((size, size))
-    for i in range(size):
-        for j in range(i + 1):
-            out[i, j] = out[j, i] = information[j, i]
-    return gradient, out
-
-
-@kernel
-def factor(matrix: Floats) -> tuple[Floats, float]:
-    """Return the Cholesky factor, with reciprocals on its diagonal, and the matrix's log determinant."""
-    size = matrix.shape[0]
-    lower, log_det = np.zeros((size, size)), 0.0
-    for i in range(size):
-        for j in range(i + 1):
-            total = matrix[i, j] - dot_of((lower[i], lower[j]), j)[0]
-            if j < i:
-                lower[i, j] = total * lower[j, j]
-            else:
-                pivot = max(total, 1e-14 * matrix[i, i], 1e-300)
-                lower[i, i] = 1.0 / np.sqrt(pivot)
-                log_det += np.log(pivot)
-    return lower, log_det
+@inner
+def root_of_weight(count: float, mean: float) -> float:
+    """Return the root of Fisher's weight, raised where a bin holds so much that a step would overshoot."""
+    excess = (count - 2.0 * math.sqrt(mean)) / mean
+    return math.sqrt((excess if excess > 1.0 else 1.0) / mean)
 
 
 @inner
-def _substitute(lower: Floats, x: Floats) -> None:
+def add_products(rows: Floats, first: Int, out: Floats) -> None:
+    """Add `rows[first:] @ rows[first:].T` to the lower triangle of `out`."""
+    for i in range(out.shape[0]):
+        for j in range(0, i + 1, 4):
+            b, c, d = (j + 1 if j < i else i), (j + 2 if j + 1 < i else i), (j + 3 if j + 2 < i else i)
+            arrays = rows[first + i], rows[first + j], rows[first + b], rows[first + c], rows[first + d]
+            sums = _four_dots(arrays, rows.shape[1])
+            for k in range(4):
+                if j + k <= i:
+                    out[i, j + k] += sums[k]
+
+
+@inner
+def factor(information: Floats, weight: float, prior: Prior, strength: float, damping: float, lower: Floats) -> float:
+    """Factor `weight * information + precision + damping I`, from its lower triangle. Return its log determinant.
+
+    `lower` gets the Cholesky factor, with reciprocals on its diagonal.
+    """
+    log_det = 0.0
+    for i in range(lower.shape[0]):
+        for j in range(i + 1):
+            entry = weight * information[i, j] + prior.fixed[i, j] + strength * prior.penalty[i, j]
+            rest = entry - dot_of((lower[i], lower[j]), j)[0]
+            if j < i:
+                lower[i, j] = rest * lower[j, j]
+            else:
+                pivot = damping + (rest if rest > 1e-14 * entry else 1e-14 * entry)
+                lower[i, i] = 1.0 / math.sqrt(pivot)
+                log_det += math.log(pivot)
+    return log_det
+
+
+@inner
+def substitute(lower: Floats, vector: Floats, x: Floats) -> float:
+    """Set `x` to the solution for this factor and right side. Return its product with the right side."""
+    product = 0.0
     for i in range(x.size):
-        x[i] = (x[i] - dot_of((lower[i], x), i)[0]) * lower[i, i]
+        x[i] = (vector[i] - dot_of((lower[i], x), i)[0]) * lower[i, i]
+        product += x[i] * x[i]
     for i in range(x.size - 1, -1, -1):
         value = x[i] = x[i] * lower[i, i]
         for k in range(i):
             x[k] -= lower[i, k] * value
+    return product
+
+
+@inner
+def best_strength(
+    information: Floats, gradient: Floats, theta: Floats, prior: Prior, strength: float, lower: Floats, work: Floats
+) -> float:
+    """Return the nearby strength with the best evidence, were the likelihood quadratic. `work` has two rows."""
+    pull = work[0]
+    for i in range(theta.size):
+        pull[i] = gradient[i]
+        for j in range(theta.size):
+            pull[i] += (information[i, j] if j < i else information[j, i]) * (theta[j] - prior.mean[j])
+    best, tried, stride, moves = -np.inf, strength, 1.0 / _STRIDE, -1
+    while moves < 3:
+        found = -np.inf
+        if _WEAKEST < tried < _STRONGEST:
+            found = prior.rank * math.log(tried) - factor(information, 1.0, prior, tried, 0.0, lower)
+            found += substitute(lower, pull, work[1])
+        if found > best + 0.05:
+            best, strength, moves = found, tried, moves + 1
+        elif moves == 0 and stride < 1.0:
+            stride = _STRIDE
+        else:
+            break
+        tried = strength * stride
+    return strength
+
+
+@inner
+def log_det_and_freedom(information: Floats, prior: Prior, strength: float, lower: Floats) -> tuple[float, float]:
+    """Return the curvature's log determinant, and the effective number of parameters.
+
+    That is the trace of `curvature^-1 information`: how fast the log determinant grows with the information.
+    """
+    nudged = factor(information, 1.0 + _NUDGE, prior, strength, 0.0, lower)
+    log_det = factor(information, 1.0, prior, strength, 0.0, lower)
+    return log_det, (nudged - log_det) / math.log1p(_NUDGE)
+
+
+# The same for the fits that are led from Python.
 
 
 @kernel
-def solve_positive(matrix: Floats, vector: Floats) -> tuple[Floats, float]:
-    """Solve `matrix x = vector` for a positive definite matrix. Return x and the log determinant."""
-    (lower, log_det), x = factor(matrix), vector.copy()
-    _substitute(lower, x)
-    return x, log_det
+def normal_equations(counts: Floats, expected: Floats, floor: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
+    """Return the gradient of `poisson`, and its information's lower triangle. `jacobian` is `(parameters, bins)`."""
+    size, bins = jacobian.shape
+    gradient, information, strip = np.zeros(size), np.zeros((size, size)), np.zeros((size, _STRIP))
+    roots, misses, used, count = np.zeros(bins), np.zeros(bins), np.empty(bins, np.uint32), 0
+    for r in range(bins):
+        mean = (0.0 if expected[r] < 0.0 else expected[r]) + floor[r]
+        misses[r] = counts[r] / mean - 1.0
+        if counts[r] > 0.0 or expected[r] > _EMPTY:
+            roots[count], used[count] = root_of_weight(counts[r], mean), r
+            count += 1
+    for i in range(size):
+        gradient[i] = dot_of((jacobian[i], misses), bins)[0]
+    for start in range(0, count, _STRIP):
+        for i in range(size):
+            for r in range(_STRIP):
+                strip[i, r] = jacobian[i, used[start + r]] * roots[start + r] if start + r < count else 0.0
+        add_products(strip, np.int64(0), information)
+    return gradient, information
 
 
 @kernel
-def trace_of_solution(matrix: Floats, symmetric: Floats) -> float:
-    """Return the trace of `matrix^-1 symmetric`."""
-    lower, columns, total = factor(matrix)[0], symmetric.copy(), 0.0
-    for i in range(columns.shape[0]):
-        _substitute(lower, columns[i])
-        total += columns[i, i]
-    return total
+def factored(information: Floats, weight: float, prior: Prior, strength: float, damping: float) -> tuple[Floats, float]:
+    lower = np.zeros(information.shape)
+    return lower, factor(information, weight, prior, strength, damping, lower)
+
+
+@kernel
+def solved(lower: Floats, vector: Floats) -> Floats:
+    x = np.zeros(vector.size)
+    substitute(lower, vector, x)
+    return x
+
+
+@kernel
+def retuned(information: Floats, gradient: Floats, theta: Floats, prior: Prior, strength: float) -> float:
+    lower, work = np.zeros(information.shape), np.zeros((2, theta.size))
+    return best_strength(information, gradient, theta, prior, strength, lower, work)
+
+
+@kernel
+def complexity(information: Floats, prior: Prior, strength: float) -> tuple[float, float]:
+    return log_det_and_freedom(information, prior, strength, np.zeros(information.shape))

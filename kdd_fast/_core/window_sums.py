@@ -12,10 +12,10 @@ import numpy as np
 from numba import prange
 
 from .._types import Floats, Ints
+from .dense import factor, matmul
 from .intrinsics import call_at, out_of_line, own_address
 from .jit import inner, kernel, parallel_kernel
 from .rows import ACROSS_RUNS, FAULT, MISSING, NO_INPUT, USED, Rows
-from .scoring import factor, matmul
 
 
 class Guess(NamedTuple):

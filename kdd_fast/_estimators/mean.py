@@ -26,7 +26,7 @@ def mean_of_residues(data: Binned) -> Floats | None:
     counts, d = data.pooled[0], data.grid.ndim
     if len(data.sizes) > 1:
         # A stratum whose noise is as wide as the grid is cut by it. Its weight is next to nothing.
-        slowest = data.transfer[(slice(None), *[1] * d)]
+        slowest = data.transfer.T[(1,) * d]
         counts = np.einsum("s,s...->...", np.abs(slowest) ** 2 + 1e-300, data.pooled)
     return np.array([_along(counts, axis) @ _centres(size) for axis, size in enumerate(counts.shape)]) / counts.sum()
 

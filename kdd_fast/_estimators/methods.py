@@ -12,6 +12,7 @@ from .._summary.mdm import Mdm
 from .fit import Fit, Options
 from .fourier import kdd, paper
 from .likelihood import methods as likelihood
+from .likelihood import mixture_residues
 from .likelihood.mixture_residues import MAX_DIMENSIONS, Sample
 
 OnGrid = Callable[[Binned, Mdm, Options], Fit]
@@ -33,7 +34,7 @@ METHODS = {
     "kdd": Method(kdd.fit, ("bandwidth", "eps", "criterion", "support")),
     "paper": Method(paper.fit, ("bandwidth", "eps", "criterion", "kernel", "support")),
     "smooth": Method(likelihood.smooth, ("support",)),
-    "mixture": Method(likelihood.mixture, (), likelihood.mixture, likelihood.mixture_on_sample),
+    "mixture": Method(likelihood.mixture, (), likelihood.mixture_on_sums, mixture_residues.fit),
 }
 
 

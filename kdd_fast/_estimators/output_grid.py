@@ -1,6 +1,7 @@
 """The grid that likelihood fits are drawn on, and the support that bounds it."""
 
 from dataclasses import dataclass
+from math import ceil
 
 import numpy as np
 
@@ -59,17 +60,20 @@ class OutputGrid:
     edges: list[Floats]  # per axis, in the data's cells
 
     @classmethod
-    def of(cls, grid: Lattice, bounds: Floats, refine: bool) -> "OutputGrid":
+    def of(cls, grid: Lattice, bounds: Floats | None, refine: bool) -> "OutputGrid":
         """Cover the part of the data's grid that lies within the bounds."""
-        start, stop = np.maximum(bounds[:, 0], 0), np.minimum(bounds[:, 1], grid.shape)
-        shape = np.ceil(stop - start).astype(int)
-        if refine:
-            shape = np.clip(2 * shape, *_CELLS[grid.ndim])
-        elif np.isinf(bounds).all():
+        if bounds is None and not refine:
             return cls.plain(grid)
-        return cls(
-            grid.window(start, stop, shape), [np.linspace(*row) for row in zip(start, stop, shape + 1, strict=True)]
-        )
+        start, stop = np.zeros(grid.ndim), np.array(grid.shape, float)
+        if bounds is not None:
+            start, stop = np.maximum(bounds[:, 0], start), np.minimum(bounds[:, 1], stop)
+        shape = [ceil(length) for length in (stop - start).tolist()]
+        if refine:
+            fewest, most = _CELLS[grid.ndim]
+            shape = [min(max(2 * size, fewest), most) for size in shape]
+        edges = [low + (high - low) / n * np.arange(n + 1.0) for low, high, n in zip(start, stop, shape, strict=True)]
+        lower, upper = grid.lower + grid.step * start, grid.lower + grid.step * stop
+        return cls(Lattice.trusted(lower, upper, tuple(shape), grid.basis), edges)
 
     @classmethod
     def plain(cls, grid: Lattice) -> "OutputGrid":
@@ -81,6 +85,8 @@ class OutputGrid:
 
     def interpolate(self, masses: Floats) -> Floats:
         """Return probabilities on the data's cells as probabilities on these."""
+        if self.grid.shape == masses.shape and all(edges[-1] - edges[0] == len(edges) - 1 for edges in self.edges):
+            return masses
         for axis, centres in enumerate(self.centres):
             at = np.clip(centres - 0.5, 0, masses.shape[axis] - 1)
             below = np.minimum(at.astype(int), masses.shape[axis] - 2)

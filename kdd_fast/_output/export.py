@@ -12,6 +12,7 @@ from .._base.grid import Grid
 from .._density.base import Density
 from .._density.grid import GridDensity
 from .._density.mixture import MixtureDensity
+from .._density.product import ProductDensity
 from .._messages import InputError, Message, Option, announce
 from .._result.result import Result
 from .._types import Floats
@@ -34,7 +35,7 @@ def _grid_for(mixture: MixtureDensity, basis: Floats) -> tuple[Grid, bool]:
 
 def _tabulated(density: Density) -> tuple[Grid, Floats]:
     """Return a grid, and the density at its cells' centres."""
-    if isinstance(density, GridDensity):
+    if isinstance(density, GridDensity | ProductDensity):
         return density.grid, density.values
     assert isinstance(density, MixtureDensity)
     grid, resolved = _grid_for(density, np.eye(density.ndim))
@@ -49,9 +50,18 @@ def _tabulated(density: Density) -> tuple[Grid, Floats]:
     return grid, values
 
 
+def _source(density: Density) -> dict[str, Any]:
+    if isinstance(density, MixtureDensity):
+        return {"weights": density.weights, "means": density.means.ravel(), "variances": density.covs.ravel()}
+    grid, values = _tabulated(density)
+    return {"points": grid.points(), "density": values}
+
+
 def _description(estimate: Result) -> dict[str, Any]:
     density = estimate.density
     found = {"method": estimate.method, "n_residues": estimate.n_residues, "mean": density.mean(), "cov": density.cov()}
+    if isinstance(density, ProductDensity):
+        found |= {"matrix": density.matrix, "sources": [_source(source) for source in density.sources]}
     if isinstance(density, MixtureDensity):
         found |= {"weights": density.weights, "means": density.means, "covs": density.covs}
     return found | learned_record(estimate)
@@ -61,7 +71,7 @@ def _csv(estimate: Result, names: list[str]) -> bytes:
     if len(names) not in _CELLS:
         raise InputError(
             f"A .csv file holds a grid of up to 3 dimensions, and this density has {len(names)}.",
-            remedy="Export its mixture to .json or .mat.",
+            remedy="Export it to .json or .mat.",
         )
     grid, values = _tabulated(estimate.density)
     text = io.StringIO()
@@ -101,7 +111,7 @@ def _mat(estimate: Result, names: list[str]) -> bytes:
 
 
 def _json(estimate: Result, names: list[str]) -> bytes:
-    if not isinstance(estimate.density, MixtureDensity) and estimate.learned is None:
+    if isinstance(estimate.density, GridDensity) and estimate.learned is None:
         raise InputError(
             "A .json file holds a Gaussian mixture, and this density is a grid.",
             remedy=("Export it to .csv or .mat, or identify with ", Option("method", "mixture"), "."),

@@ -16,6 +16,7 @@ from .._base.grid import Grid
 from .._core.jit import frozen
 from .._density.grid import GridDensity
 from .._density.mixture import MixtureDensity
+from .._density.product import ProductDensity
 from .._estimators.fit import Tuning
 from .._filter.noises import Noises, Source
 from .._messages import At, Call, InputError, Message, Option
@@ -35,6 +36,7 @@ VERSION = 2
 _RECORDS: dict[str, tuple[type, tuple[str, ...]]] = {
     "grid": (Grid, ("lower", "upper", "shape", "basis")),
     "mixture": (MixtureDensity, ("weights", "means", "covs")),
+    "product": (ProductDensity, ("sources", "matrix")),
     "tuning": (Tuning, ("criterion", "parameter", "values", "scores", "chosen")),
     "diagnostic": (Diagnostic, ("passed", "value", "message")),
     "at": (At, ("steps",)),

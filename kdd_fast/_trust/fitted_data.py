@@ -7,13 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from .._base.grid import Lattice
 from .._density.base import Density
 from .._density.grid import GridDensity
-from .._estimators.likelihood.line import Line
 from .._estimators.likelihood.mixture_residues import FOLDS, Sample
-from .._estimators.likelihood.scoring import Counts
-from .._estimators.likelihood.stage import Stage
+from .._estimators.likelihood.problem import Problem, problem_of
 from .._summary.binned import Binned
 from .._summary.mdm import Mdm, moments_along
 from .._summary.summary import Summary
@@ -77,9 +74,7 @@ class FittedData:
         return mean + self.data.offset[axis], moments
 
     @cached_property
-    def line(self) -> tuple[Lattice, Line, Counts, Floats]:
-        """The arguments that the family fits share. The data must be 1-D."""
+    def problem(self) -> Problem[Any]:
+        """What the family fits share. The data must be 1-D."""
         assert isinstance(self.data, Binned)
-        stage = Stage.of(self.data, self.mdm.positive_cov(self.data.grid), None)
-        assert isinstance(stage.view, Line)
-        return self.data.grid, stage.view, stage.counts, stage.pilot_masses
+        return problem_of(self.data, self.mdm)

@@ -81,5 +81,6 @@ class Path:
         return self.base + self.strengths[index] * self.penalty
 
     def scores(self, spectrum: Spectrum) -> Floats:
-        arrays = self.gain, self.base, self.penalty, spectrum.seen, spectrum.power, spectrum.fold_noise
-        return filter_scores(*[array.ravel() for array in (*arrays, copies(spectrum.shape))], self.strengths)
+        filters = self.gain.ravel(), self.base.ravel(), self.penalty.ravel()
+        data = spectrum.seen.ravel(), spectrum.power.ravel(), spectrum.fold_noise.ravel()
+        return filter_scores(*filters, *data, copies(spectrum.shape).ravel(), self.strengths)

@@ -1,109 +1,126 @@
 """Selecting or blending candidates by their scores."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from math import exp, inf
+from typing import Any
 
 import numpy as np
 
 from ..._density.base import Density
+from ..._residues.loadings import SeveralValues
 from ..._summary.binned import Binned
 from ..._types import Floats
 from ..output_grid import OutputGrid
-from .line import dip
-from .mixture_grid import GridMixture
-from .scoring import maximise
-from .stage import Candidate, Stage
+from .as_mixture import as_mixture
+from .candidate import Candidate
+from .constants import KDD_FREEDOM_COST, MEAN_SHIFT, NEGLIGIBLE, SOLE
+from .interval_model import ScalarFit
+from .problem import Problem
+from .uneven_bins import UnevenBins
 
-# Fits that the data cannot tell apart differ in detail beyond the resolution. The less of it the better:
-_DETAIL_COST = 10.0  # per unit of the integral of |p - pilot|
-_SOLE, _SLIGHT = 0.9, 0.05  # mixtures with this much weight, and less hedge, are represented by the best of them
-_NEGLIGIBLE = 0.005
+KDD = "kdd"
 
 
-def _hedge(stage: Stage, candidates: list[Candidate], weights: Floats, drawn: Floats) -> float:
-    """Return the share to give the pilot, which is the last of `drawn`, for the doubt in the others' detail."""
-    mean = np.einsum("c,cm->m", weights, drawn)
-    detail = max(np.abs(mean - drawn[-1]).sum(), 1e-12)
-    hedge = 0.3 * (weights @ np.abs(drawn - mean).sum(axis=1)) / detail
-    if stage.data.grid.ndim == 1 and dip(mean) > 0.01:
-        # With several modes, the fits can all agree on a wrong shape for each. Their own errors tell.
-        error = sum(w * stage.error(c) for c, w in zip(candidates, weights, strict=False) if w)
-        hedge += (2 * error / detail) ** 3
-    return float(min(hedge, 0.7))
+def ranked(scores: dict[str, float]) -> dict[str, float]:
+    """Return the scores from the best down, less the best."""
+    ordered = sorted(scores.items(), key=lambda item: -item[1])
+    return {label: score - ordered[0][1] for label, score in ordered}
+
+
+def _scores_of(candidates: list[Candidate]) -> dict[str, float]:
+    """Return each label's best score."""
+    return {fit.label: fit.score for fit in sorted(candidates, key=lambda fit: fit.score)}
+
+
+def _scalar(members: list[tuple[Candidate, float]]) -> list[tuple[ScalarFit, float]]:
+    return [(fit, weight) for fit, weight in members if isinstance(fit, ScalarFit)]
+
+
+def keeping_the_mean(problem: Problem[Any], candidates: list[Candidate]) -> list[Candidate]:
+    """Drop the 1-D fits that miss the residues' mean, as those do that pass over rare values. kdd can stand in."""
+    bins, mean = problem.view, problem.reference.mean
+    if not isinstance(bins, UnevenBins) or bins.summed is not None or problem.bounds is not None or mean is None:
+        return candidates
+    offsets, counts = bins.middles - bins.standardise(mean), bins.coarse(problem.data.pooled.sum(axis=0))
+    most = MEAN_SHIFT * (counts @ (offsets * offsets + bins.widths**2)) ** 0.5 / counts.sum()
+    return [fit for fit in candidates if isinstance(fit, ScalarFit) and abs(fit.masses @ offsets) < most]
 
 
 @dataclass(frozen=True)
 class Blend:
-    """A weighted mean of candidates and the pilot."""
+    """A weighted mean of candidates and the kdd estimate."""
 
-    stage: Stage
-    candidates: list[Candidate]
-    weights: list[float]
-    pilot_weight: float = 0.0
-    pilot_masses: Floats | None = None
-    scores: dict[str, float] = field(default_factory=dict)  # of all that competed, by label
+    problem: Problem[Any]
+    members: list[tuple[Candidate, float]]  # with their weights, from the heaviest
+    scores: dict[str, float]  # of all that competed, by label
+    kdd_weight: float = 0.0
+    kdd_masses: Floats | None = None
 
     @classmethod
-    def of(cls, stage: Stage, candidates: list[Candidate], with_pilot: bool) -> "Blend":
-        output = OutputGrid.plain(stage.data.grid)
-        best = max((candidate.score for candidate in candidates), default=0.0)
-        scores = {c.model.label: c.score for c in sorted(candidates, key=lambda c: c.score)}
-        candidates = [c for c in candidates if c.score > best - 2 * _DETAIL_COST - 10]
-        drawn = np.array(
-            [stage.draw(c.model, c.solution.theta, output).ravel() for c in candidates] + [stage.pilot_masses.ravel()]
-        )
-        logs = np.array([c.score for c in candidates] + [stage.pilot_score if with_pilot else -np.inf])
-        logs -= _DETAIL_COST * np.abs(drawn - drawn[-1]).sum(axis=1)
-        scores |= {
-            c.model.label: float(log)
-            for c, log in sorted(zip(candidates, logs, strict=False), key=lambda pair: pair[1])
-        }
-        scores |= {"kdd": float(logs[-1])} if with_pilot else {}
-        scores = {
-            label: float(score - logs.max()) for label, score in sorted(scores.items(), key=lambda item: -item[1])
-        }
-        weights = np.exp(logs - logs.max())
-        weights[weights < _NEGLIGIBLE * weights.sum()] = 0.0
-        weights /= weights.sum()
-        hedge = _hedge(stage, candidates, weights, drawn) if with_pilot else 0.0
-        mixtures = weights[:-1] @ [c.is_mixture for c in candidates]
-        if mixtures >= _SOLE and hedge < _SLIGHT and np.isinf(stage.bounds).all():
-            return cls(stage, [candidates[int(weights.argmax())]], [1.0], scores=scores)
-        weights *= 1 - hedge
-        weights[-1] += hedge
-        kept = np.flatnonzero(weights[:-1])
-        return cls(
-            stage, [candidates[i] for i in kept], weights[kept].tolist(), float(weights[-1]), stage.pilot_masses, scores
-        )
+    def of_best(cls, problem: Problem[Any], candidates: list[Candidate]) -> "Blend":
+        return cls(problem, [(max(candidates, key=lambda fit: fit.score), 1.0)], ranked(_scores_of(candidates)))
+
+    @classmethod
+    def of(cls, problem: Problem[Any], candidates: list[Candidate], with_kdd: bool) -> "Blend":
+        several = isinstance(problem.data.loadings, SeveralValues)  # kdd then shows their sum, not w
+        if several and problem.data.grid.ndim > 1:
+            return cls.of_best(problem, candidates)
+        kdd_score = problem.kdd_score if with_kdd and not several else -inf
+        scores = ranked(_scores_of(candidates) | ({KDD: kdd_score} if kdd_score > -inf else {}))
+        logs = [*(fit.score for fit in candidates), kdd_score]
+        odds = [exp(log - max(logs)) for log in logs]
+        odds = [own if own > NEGLIGIBLE else 0.0 for own in odds]
+        *weights, kdd_weight = (own / sum(odds) for own in odds)
+        members = sorted((pair for pair in zip(candidates, weights, strict=True) if pair[1]), key=lambda pair: -pair[1])
+        closed = [(fit, weight) for fit, weight in members if fit.has_closed_form]
+        # With several values the result is a mixture in any case, and a small one is of more use than a blend.
+        if sum(weight for _, weight in closed) >= SOLE or (several and members[0][0].has_closed_form):
+            return cls(problem, [(closed[0][0], 1.0)], scores)
+        return cls(problem, members, scores, kdd_weight, problem.reference.masses if kdd_weight else None)
 
     @property
-    def sole_mixture(self) -> Candidate | None:
-        alone = len(self.candidates) == 1 and not self.pilot_weight and np.isinf(self.stage.bounds).all()
-        return self.candidates[0] if alone and self.candidates[0].is_mixture else None
+    def weights(self) -> dict[str, float]:
+        """The weights by label, from the heaviest."""
+        weights = {KDD: self.kdd_weight} if self.kdd_weight else {}
+        for fit, weight in self.members:
+            weights[fit.label] = weights.get(fit.label, 0.0) + weight
+        return dict(sorted(weights.items(), key=lambda item: -item[1]))
 
-    def masses(self, output: OutputGrid) -> Floats:
-        parts = [
-            w * self.stage.draw(c.model, c.solution.theta, output)
-            for c, w in zip(self.candidates, self.weights, strict=True)
-        ]
-        if self.pilot_weight and self.pilot_masses is not None:
-            parts.append(self.pilot_weight * output.interpolate(self.pilot_masses))
-        return np.sum(parts, axis=0)
+    @property
+    def cost(self) -> float:
+        """By how much its score falls short of its log-likelihood."""
+        kdd_cost = KDD_FREEDOM_COST * self.problem.reference.freedom
+        return self.members[0][0].log_likelihood - self.members[0][0].score if self.members else kdd_cost
+
+    def _mean(self, each: list[Floats], output: OutputGrid) -> Floats:
+        parts = [weight * masses for masses, (_, weight) in zip(each, self.members, strict=True)]
+        if self.kdd_masses is not None:
+            parts.append(self.kdd_weight * output.interpolate(self.kdd_masses))
+        return sum(parts[1:], parts[0])
+
+    def drawn(self, output: OutputGrid) -> Floats:
+        return self._mean([fit.drawn(output) for fit, _ in self.members], output)
+
+    def masses(self) -> Floats:
+        """Return `Fit.masses`."""
+        view = self.problem.view
+        if isinstance(view, UnevenBins) and view.summed is not None:
+            return view.sum_on_cells(np.sum([weight * fit.masses for fit, weight in _scalar(self.members)], axis=0))
+        plain = OutputGrid.plain(self.problem.data.grid)
+        return self._mean([fit.on_data_cells(plain) for fit, _ in self.members], plain)
 
     def density(self, refine: bool) -> Density:
-        grid = self.stage.data.grid
-        if (sole := self.sole_mixture) and isinstance(sole.model, GridMixture):
-            return self.stage.mixture(sole.model, sole.solution.theta)._mapped(grid.matrix, grid.origin)
-        output = OutputGrid.of(grid, self.stage.bounds, refine)
-        return output.density(self.masses(output))
+        view, bounds = self.problem.view, self.problem.bounds
+        if len(self.members) == 1 and not self.kdd_weight:
+            ((sole, _),) = self.members
+            if sole.has_closed_form and (bounds is None or not sole.terms):  # a mixture must be cut at a bound
+                return sole.density()
+        if isinstance(view, UnevenBins) and view.summed is not None:
+            return as_mixture(view, _scalar(self.members))
+        output = OutputGrid.of(self.problem.data.grid, bounds, refine)
+        return output.density(self.drawn(output))
 
     def refitted(self, data: Binned) -> "Blend":
         """Return the same blend, with each part fitted to other counts from where it stands."""
-        counts, refits = self.stage.view.counts(data), []
-        for c in self.candidates:
-            refits.append(
-                replace(
-                    c, solution=maximise(c.model, counts, c.solution.theta, c.solution.strength, steps=8, tolerance=0.1)
-                )
-            )
-        pilot = self.stage.pilot(data)._masses if self.pilot_weight else None
-        return replace(self, candidates=refits, pilot_masses=pilot)
+        masses = self.problem.reference.refit(data)._masses if self.kdd_weight else None
+        return replace(self, members=[(fit.refitted(data), weight) for fit, weight in self.members], kdd_masses=masses)

@@ -4,21 +4,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..._types import Floats, Ints
+from ..._types import Floats
 
 
-def local_basis(at: Floats, count: int) -> tuple[Ints, Floats]:
-    """Return the first of the four splines that are not zero at each point of [0, 1], and their values."""
+def dense_basis(at: Floats, count: int) -> Floats:
+    """Return the values `(count, points)` of all the splines at points of [0, 1]."""
     position = np.clip(at, 0.0, 1.0) * (count - 3)
     first = np.minimum(position.astype(np.int64), count - 4)
     t = position - first
     s = 1 - t
-    return first, np.stack([s * s * s, 4 - t * t * (6 - 3 * t), 4 - s * s * (6 - 3 * s), t * t * t], axis=1) / 6
-
-
-def dense_basis(at: Floats, count: int) -> Floats:
-    """Return all the splines' values, `(count, points)`."""
-    first, values = local_basis(at, count)
+    values = np.stack([s * s * s, 4 - t * t * (6 - 3 * t), 4 - s * s * (6 - 3 * s), t * t * t], axis=1) / 6
     out = np.zeros((count, at.size))
     out[first[:, None] + np.arange(4), np.arange(at.size)[:, None]] = values
     return out

@@ -1,24 +1,32 @@
-"""The methods that maximise a likelihood on the grid: smooth, mixture, and auto, which weighs them and kdd."""
+"""The methods that maximise a likelihood: smooth, mixture, and auto, which weighs every candidate and kdd."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from ..._density.base import Density
+from ..._density.mixture import MixtureDensity
 from ..._messages import Message
 from ..._summary.binned import Binned
 from ..._summary.mdm import Mdm
 from ..fit import Fit, Options, Tuning
-from ..output_grid import OutputGrid
-from . import mixture_residues
-from .blend import Blend
-from .mixture_grid import GridMixture
+from . import mixture_residues, sample_sources
+from .blend import Blend, ranked
+from .candidates import CANDIDATES
+from .constants import MOST_TERMS
+from .contest import Contest
+from .interval_model import ScalarFit
+from .joint.splines import SplineFit
 from .mixture_residues import Sample
-from .stage import Candidate, Stage
+from .mixture_search import cap_warnings
+from .problem import Problem, problem_of
+from .product import AXES
 
-_SPLINES_IN_3D = 20_000  # residues, from which they are worth their seconds
-_MANY_TERMS, _UNSURE = 8, 0.2
-_LEAK = 1e-3  # the most mass that a mixture may have outside the support
+_MANY_VALUES = 8  # of w in a residue, from which its shape may be lost in their average
+_UNSURE = 0.2  # the error that then earns a warning
+_ABOUT_AS_GOOD = 1.5  # nats
+_PLAUSIBLE_WIDTH = 0.2  # of w's covariance: the least for a term whose width the data leave open
 
 
 @dataclass(frozen=True)
@@ -30,110 +38,110 @@ class Refit:
         return self.blend.refitted(data).density(self.refine)
 
 
-def _finish(blend: Blend, options: Options, parameters: dict[str, object], tuning: Tuning | None = None) -> Fit:
-    weights = {c.model.label: w for c, w in zip(blend.candidates, blend.weights, strict=True)}
-    weights |= {"kdd": blend.pilot_weight} if blend.pilot_weight else {}
-    weights = dict(sorted(weights.items(), key=lambda item: -item[1]))
-    if tuning is None:
-        scores = -np.array(list(blend.scores.values()))
-        tuning = Tuning("evidence", "candidate", np.arange(1.0, scores.size + 1), scores, 1.0)
-        (best, _), *rest = blend.scores.items()
-        reason = f"The best of {len(blend.scores)} candidate(s) is '{best}'"
-        reason += f", ahead of '{rest[0][0]}' by {abs(rest[0][1]):.1f} in log evidence" if rest else ""
-        reason += "; it is used alone." if len(weights) == 1 else "; the close ones are blended."
-        parameters = {"weights": weights, "scores": blend.scores, "reason": reason, **parameters}
-    masses = blend.masses(OutputGrid.plain(blend.stage.data.grid))
-    return Fit(blend.density(options.refine), parameters, tuning, masses, Refit(blend, options.refine))
+def _run(problem: Problem[Any], method: str) -> Contest[Any]:
+    return Contest(problem, method, CANDIDATES).run()
+
+
+def _account(weights: dict[str, float], scores: dict[str, float]) -> tuple[dict[str, Any], Tuning]:
+    """Return the parameters and the curve that say how the candidates fared."""
+    (best, _), *rest = scores.items()
+    reason = f"The best of {len(scores)} candidate(s) is '{best}'"
+    reason += f", ahead of '{rest[0][0]}' by {abs(rest[0][1]):.1f} in log evidence" if rest else ""
+    reason += "; it is used alone." if len(weights) == 1 else "; the close ones are blended."
+    behind = np.array([-score for score in scores.values()])
+    tuning = Tuning("evidence", "candidate", np.arange(1.0, behind.size + 1), behind, 1.0)
+    return {"weights": weights, "scores": scores, "reason": reason}, tuning
+
+
+def _joint_scores(contest: Contest[Any]) -> dict[int, float]:
+    return {fit.terms: fit.score for fit in contest.found if fit.label == f"mixture of {fit.terms}"}
+
+
+def _result(contest: Contest[Any], options: Options) -> Fit:
+    blend = contest.outcome()
+    parameters, tuning = _account(blend.weights, blend.scores)
+    capped = next(iter(blend.weights)) == f"mixture of {MOST_TERMS}"
+    warnings = cap_warnings(_joint_scores(contest)) if capped else []
+    density, refit = blend.density(options.refine), Refit(blend, options.refine)
+    return Fit(density, parameters, tuning, blend.masses(), refit, warnings)
+
+
+def _as_mixture(contest: Contest[Any], options: Options) -> Fit:
+    """Return the result with the curve over the number of terms, and that number as its parameter."""
+    fit, best = _result(contest, options), contest.best
+    assert best is not None
+    sizes, scores = np.array(sorted((own.terms, own.score) for own in contest.found)).T
+    parameters: dict[str, Any] = {"components": best.terms}
+    if any(own.label == AXES for own in contest.found):
+        parameters["independent_axes"] = best.label == AXES
+    tuning = Tuning("evidence", "components", sizes, best.score - scores, float(best.terms))
+    return replace(fit, parameters=parameters, tuning=tuning)
 
 
 def smooth(data: Binned, mdm: Mdm, options: Options) -> Fit:
-    stage = Stage.of(data, mdm.positive_cov(data.grid), options.support)
-    if mdm.unseen_cov(data.grid).any():  # a spline would shrink to a spike
-        return _finish(Blend.of(stage, [], with_pilot=True), options, {})
-    blend = Blend.of(stage, stage.splines(), with_pilot=False)
-    best = blend.candidates[int(np.argmax(blend.weights))].solution
-    return _finish(blend, options, {"penalty": best.strength, "degrees_of_freedom": best.freedom})
-
-
-def mixture(data: Binned, mdm: Mdm, options: Options) -> Fit:
-    stage = Stage.of(data, mdm.positive_cov(data.grid), None)
-    unseen, d = mdm.unseen_cov(data.grid), data.grid.ndim
-    separate = d > 1 and data.terms is not None and not (data.terms * (1 - np.eye(d))).any() and not data.grid.sheared
-    product = [stage.product_mixture(unseen)] if separate else []
-    candidates = stage.mixtures(unseen, product[0].solution if product else None) + product
-    terms = 1 if data.terms is None else len(data.terms)
-    if (doubt := _doubt(stage, candidates) if terms >= _MANY_TERMS else 0.0) > _UNSURE:
-        # The widths are then free to shrink to spikes. Hold them at what is plausible instead.
-        product, candidates = [], stage.mixtures(unseen + 0.2 * mdm.loadings.cov_of_w(mdm.positive_cov(data.grid)))
-    scores = np.array([candidate.score for candidate in candidates])
-    sizes = np.array([float(c.model.size) for c in candidates if isinstance(c.model, GridMixture)])
-    best, order = int(scores.argmax()), np.argsort(sizes, kind="stable")
-    tuning = Tuning("evidence", "components", sizes[order], scores[best] - scores[order], sizes[best])
-    parameters: dict[str, object] = {"components": int(sizes[best])}
-    if product:
-        parameters["independent_axes"] = candidates[best] in product
-    fit = _finish(Blend(stage, [candidates[best]], [1.0]), options, parameters, tuning)
-    if doubt > _UNSURE:
-        fit.warnings.append(
-            Message(
-                "The shape of the process noise is hard to see: the sensor noise is large for so short a step, so each "
-                f"residue must average {terms} values of w. Mixtures that differ from this one by {doubt:.2f}, "
-                "in the integral of the absolute difference, fit as well.",
-                remedy="Trust only the mean and covariance, or get a longer log or better sensors.",
-            )
-        )
+    contest = _run(problem_of(data, mdm, options.support), "smooth")
+    fit, best = _result(contest, options), contest.best
+    if isinstance(best, ScalarFit | SplineFit):  # else the noise hides w, and kdd stands in
+        fit.parameters.update(penalty=best.solution.strength, degrees_of_freedom=best.solution.freedom)
     return fit
 
 
-def _doubt(stage: Stage, candidates: list[Candidate]) -> float:
-    """Return the largest error among the fits that score about as well as the best."""
-    best = max(candidate.score for candidate in candidates)
-    return max(stage.error(candidate) for candidate in candidates if candidate.score > best - 1.5)
+def mixture(data: Binned, mdm: Mdm, options: Options) -> Fit:
+    return _as_mixture(_run(problem_of(data, mdm), "mixture"), options)
 
 
 def auto(data: Binned, mdm: Mdm, options: Options) -> Fit:
-    stage, unseen = Stage.of(data, mdm.positive_cov(data.grid), options.support), mdm.unseen_cov(data.grid)
-    bounded = bool(np.isfinite(stage.bounds).any())
-    # Where w cannot be seen, a spline would shrink to a spike; a mixture stops at the limit of resolution.
-    seen = not unseen.any()
-    if data.grid.ndim == 1:  # the splines are quick, and tell when to stop adding components
-        splines = stage.splines() if seen else []
-        mixtures = stage.mixtures(unseen, max((c.solution for c in splines), key=lambda s: s.score, default=None))
-    else:  # a spline has many parameters, and cannot win where a few components leave nothing to explain
-        mixtures = stage.mixtures(unseen)
-        best = max(mixtures, key=lambda candidate: candidate.score)
-        plain = data.grid.ndim == 2 and (best not in mixtures[:3] or mixtures[-1].score > best.score - 10)
-        enough = data.grid.ndim == 2 or data.total >= _SPLINES_IN_3D
-        splines = stage.splines(plain or bounded) if seen and (bounded or enough) else []
-    candidates = splines + [c for c in mixtures if not bounded or _leak(stage, c) < _LEAK]
-    return _finish(Blend.of(stage, candidates, with_pilot=True), options, {})
+    return _result(_run(problem_of(data, mdm, options.support), "auto"), options)
 
 
-def _as_auto(fit: Fit, why: str) -> Fit:
-    """Add the parameters that every result of `auto` has to those of a mixture."""
-    assert fit.tuning is not None
-    ranked = sorted(zip(fit.tuning.scores.tolist(), fit.tuning.values.tolist(), strict=True), reverse=True)
-    scores = {f"mixture of {size:.0f}": -behind for behind, size in ranked}
-    fit.parameters.update(
-        weights={f"mixture of {fit.parameters['components']}": 1.0},
-        scores=dict(sorted(scores.items(), key=lambda item: -item[1])),
-        reason=f"{why}, only a Gaussian mixture can be fitted.",
+def _on_sums(data: Binned, mdm: Mdm, method: str) -> tuple[Contest[Any], list[str]]:
+    """Run a method where each residue holds several values of w. If they hide its shape, fit wide terms and warn."""
+    problem = problem_of(data, mdm)
+    if data.loadings.count < _MANY_VALUES:
+        return _run(problem, method), []
+    mixtures = _run(problem, "mixture")
+    best = max(fit.score for fit in mixtures.found)
+    doubt = max(fit.error() for fit in mixtures.found if fit.score > best - _ABOUT_AS_GOOD)
+    if doubt <= _UNSURE:
+        return mixtures if method == "mixture" else _run(problem, method), []
+    warning = Message(
+        "The shape of the process noise is hard to see: the sensor noise is large for so short a step, so each "
+        f"residue must average {data.loadings.count} values of w. Mixtures that differ from this one by {doubt:.2f}, "
+        "in the integral of the absolute difference, fit as well.",
+        remedy="Trust only the mean and covariance, or get a longer log or better sensors.",
     )
+    floor = problem.unseen + _PLAUSIBLE_WIDTH * data.loadings.cov_of_w(problem.cov)
+    return _run(replace(problem, unseen=floor), "mixture"), [warning]
+
+
+def mixture_on_sums(data: Binned, mdm: Mdm, options: Options) -> Fit:
+    contest, warnings = _on_sums(data, mdm, "mixture")
+    fit = _as_mixture(contest, options)
+    fit.warnings.extend(warnings)
     return fit
 
 
 def auto_on_sums(data: Binned, mdm: Mdm, options: Options) -> Fit:
-    return _as_auto(mixture(data, mdm, options), "With several values of w in each residue")
-
-
-def mixture_on_sample(sample: Sample) -> Fit:
-    return mixture_residues.fit(sample)
+    contest, warnings = _on_sums(data, mdm, "auto")
+    fit = _result(contest, options)
+    if isinstance(fit.density, MixtureDensity):
+        fit.parameters["components"] = len(fit.density.weights)
+    if data.grid.ndim > 1:
+        fit.parameters["independent_axes"] = AXES in fit.parameters["weights"]
+    fit.warnings.extend(warnings)
+    return fit
 
 
 def auto_on_sample(sample: Sample) -> Fit:
-    return _as_auto(mixture_residues.fit(sample), "Above 3 dimensions")
-
-
-def _leak(stage: Stage, candidate: Candidate) -> float:
-    density = stage.mixture(candidate.model, candidate.solution.theta)  # type: ignore[arg-type]
-    return float(sum(1 - np.diff(density.marginal(axis).cdf(ends))[0] for axis, ends in enumerate(stage.bounds)))
+    products = sample_sources.fit(sample)
+    rival = max(products, key=lambda product: product.score, default=None)
+    trials = mixture_residues.search(sample, rival)
+    scores = {f"mixture of {len(trial.parts.weights)}": trial.score for trial in trials}
+    scores = ranked(scores | {product.label: product.score for product in products})
+    best = next(iter(scores))
+    parameters, tuning = _account({best: 1.0}, scores)
+    if rival is not None and best == rival.label:
+        return Fit(rival.density(), parameters | {"residues_used": len(sample.values)}, tuning, None, rival)
+    fit = mixture_residues.best_of(sample, trials)
+    fit.parameters.update(parameters)
+    return fit

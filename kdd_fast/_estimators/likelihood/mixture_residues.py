@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -15,18 +15,16 @@ from ..._density.mixture import MixtureDensity
 from ..._messages import Message, Option
 from ..._model.noise.law import Law, Steps, congruent
 from ..._model.noise.mixture import MixtureLaw
-from ..._summary.binned import Binned
 from ..._summary.mdm import Mdm, remove_noise
 from ..._summary.summary import Summary
 from ..._types import Floats, Ints
 from ..fit import Fit, Tuning
-from .mixture_search import Parts, Trial, grow
+from .mixture_search import Parts, Scored, Trial, cap_warnings, grow
 
 MAX_DIMENSIONS = 12
 FOLDS = 16
 _BLOCKS = 32
 _SEARCHED = 2**15  # residues on which the mixture's size is chosen
-_SKETCHED = 2**13  # residues that start a fit to the counts
 _NOISE_BYTES = 2**27  # for each residue's own noise terms
 _STAND_IN = 3  # components of the mixture that stands in for other sensor noise
 
@@ -156,42 +154,14 @@ def _climb(sample: Sample, start: Parts | Trial, steps: int | None, tolerance: f
         if not gain > tolerance * d:
             break
     fit = float(sums.log_likelihood)
-    return Trial(parts, fit, fit - 0.25 * np.log(count) * size * (d + 1) * (d + 2))  # BIC
+    return Trial(parts, fit, fit, fit - 0.25 * np.log(count) * size * (d + 1) * (d + 2))  # BIC
 
 
-def _search(sample: Sample) -> list[Trial]:
+def _search(sample: Sample, rival: Scored | None = None) -> list[Trial]:
     d, sketch = sample.values.shape[1], sample.values[_spread(np.arange(len(sample.values)), 4096)]
     first = Parts(np.ones(1), np.zeros((1, d)), symmetric_power(np.eye(d) - sample.noise_cov(), 1.0, 0.01)[None])
-    return grow(first, partial(_climb, sample), sketch, np.full(len(sketch), 1 / len(sketch)))
-
-
-def rough_mixture(data: Binned) -> tuple[MixtureDensity, bool]:
-    """Return a mixture in the data's cells, and whether all the residues went into it.
-
-    It is a quick start for a fit to the counts, which takes each stratum's noise as one Gaussian.
-    """
-    rng, d, (stratum, *cells) = np.random.default_rng(0), data.grid.ndim, data.pooled.nonzero()
-    counts = data.pooled[data.pooled > 0]
-    whole = counts.sum() <= _SKETCHED
-    pick = (
-        np.repeat(np.arange(counts.size), counts.astype(int))
-        if whole
-        else rng.choice(counts.size, _SKETCHED, p=counts / counts.sum())
-    )
-    values = np.column_stack(cells)[pick] + rng.random((pick.size, d))
-    centre, lower = values.mean(axis=0), np.linalg.cholesky(np.cov(values.T))
-    whiten = np.linalg.inv(lower)
-    covs = (
-        whiten
-        @ (np.array([data.law.covariances(steps).mean(axis=0) for steps in data.noise]) + np.eye(d) / 6)
-        @ whiten.T
-    )
-    covs = covs[stratum[pick], None] if len(covs) > 1 else covs[:, None]
-    sample = Sample(
-        (values - centre) @ whiten.T, Terms(np.zeros(1), frozen(np.zeros(covs.shape[:3])), frozen(covs)), lower, centre
-    )
-    return MixtureDensity(*max(_search(sample), key=lambda trial: trial.evidence).parts)._mapped(lower, centre), bool(
-        whole
+    return grow(
+        [_climb(sample, first, None)], partial(_climb, sample), sketch, np.full(len(sketch), 1 / len(sketch)), rival
     )
 
 
@@ -201,7 +171,7 @@ def _stand_in(law: Law, covs: Floats) -> tuple[MixtureLaw, Floats]:
     lower = np.linalg.cholesky(covs[0, 0] + np.diag(1e-12 * np.diag(covs[0, 0]) + 1e-300))
     draws = np.linalg.solve(lower, (law.draw(covs, _SEARCHED, np.random.default_rng(0)) - law.mean).T).T
     silent = Terms(np.zeros(1), frozen(np.zeros((1, 1, n))), frozen(np.zeros((1, 1, n, n))))
-    parts = max(_search(Sample(draws, silent, lower, law.mean))[:_STAND_IN], key=lambda trial: trial.evidence).parts
+    parts = max(_search(Sample(draws, silent, lower, law.mean))[:_STAND_IN], key=lambda trial: trial.score).parts
     fitted = MixtureDensity(*parts)
     exact = lower @ symmetric_power(fitted.cov(), -0.5)
     mapped = fitted._mapped(exact, law.mean - exact @ fitted.mean())
@@ -216,16 +186,35 @@ class Refit:
         return MixtureDensity(*_climb(sample, self.parts, 8).parts)._mapped(sample.matrix, sample.offset)
 
 
-def fit(sample: Sample) -> Fit:
+class _Rival(NamedTuple):
+    log_likelihood: float
+    score: float
+
+
+def search(sample: Sample, rival: Scored | None = None) -> list[Trial]:
+    """Return mixtures of growing size, while they can still catch the rival."""
     count = len(sample.values)
-    trials = _search(sample.part(_spread(np.arange(count), _SEARCHED)))
-    best = int(np.argmax([trial.evidence for trial in trials]))
-    if count > _SEARCHED:  # all the residues may support more components than a part of them did
-        trials = [_climb(sample, trial, 15, 0.5) for trial in trials[best:]]
-    scores, sizes = (np.array([t.evidence for t in trials]), np.array([len(t.parts.weights) for t in trials], float))
+    if count <= _SEARCHED:
+        return _search(sample, rival)
+    if rival is not None:  # as it would score on the part that is searched
+        fit = rival.log_likelihood * _SEARCHED / count
+        rival = _Rival(fit, fit - rival.log_likelihood + rival.score)
+    trials = _search(sample.part(_spread(np.arange(count), _SEARCHED)), rival)
+    best = int(np.argmax([trial.score for trial in trials]))
+    # All the residues may support more terms than a part of them did.
+    return [_climb(sample, trial, 15, 0.5) for trial in trials[best:]]
+
+
+def fit(sample: Sample) -> Fit:
+    return best_of(sample, search(sample))
+
+
+def best_of(sample: Sample, trials: list[Trial]) -> Fit:
+    count = len(sample.values)
+    scores, sizes = (np.array([t.score for t in trials]), np.array([len(t.parts.weights) for t in trials], float))
     parts = trials[int(scores.argmax())].parts
     tuning = Tuning("bic", "components", sizes, scores.max() - scores, float(len(parts.weights)))
-    warnings: list[str] = []
+    warnings = cap_warnings({len(trial.parts.weights): trial.score for trial in trials})
     if not isinstance(sample.law, MixtureLaw):
         warnings.append(
             Message(

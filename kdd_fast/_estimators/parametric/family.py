@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from ..._base.checks import finite
-from ..._base.grid import Lattice
+from ..._core.scoring import Prior
 from ..._messages import InputError
 from ..._types import Floats
-from ..likelihood.line import Line, quantiles
-from ..likelihood.scoring import Counts, Model, Prior, maximise
+from ..likelihood.problem import Problem
+from ..likelihood.scoring import CountModel, Counts, independent_prior, maximise
+from ..likelihood.uneven_bins import UnevenBins, quantiles
 
 DEFAULT_FAMILIES = (
     "norm", "laplace", "logistic", "t", "uniform", "expon", "rayleigh", "gamma", "lognorm", "weibull_min",
@@ -117,20 +118,21 @@ def shape_starts(held: Floats) -> Iterator[tuple[float, ...]]:
 
 
 @dataclass(frozen=True)
-class _Family(Model):
+class _Family(CountModel):
     """Parameters: the asinh of each shape, then the median and the log of the interquartile range.
 
     Those two stay put as a shape changes, where loc and scale would swing with it.
     """
 
-    line: Line
+    bins: UnevenBins
+    counts: Counts
     family: Any
     held: Floats  # shapes, loc and scale, standardised; NaN where free
     start: Floats
 
     @cached_property
     def prior(self) -> Prior:  # type: ignore[override]
-        return Prior.independent(self.start, np.full(self.start.size, 10.0))
+        return independent_prior(self.start, np.full(self.start.size, 10.0))
 
     def parameters(self, thetas: Floats) -> Floats:
         """Return SciPy's parameters, a row for each row of `thetas`."""
@@ -142,19 +144,23 @@ class _Family(Model):
             [shapes, thetas[:, -2] - scales * middle if np.isnan(loc) else np.full(len(thetas), loc), scales]
         )
 
+    def expected(self, theta: Floats) -> Floats:
+        masses = np.diff(self.family.cdf(self.bins.edges, *self.parameters(theta[None])[0]))
+        return self.bins.predict(masses[None])[0]
+
     def predict(self, theta: Floats) -> Floats:
         step = 1e-5
         table = self.parameters(theta + step * np.eye(theta.size + 1, theta.size, -1))
-        masses = np.diff(self.family.cdf(self.line.edges, *table.T[:, :, None]), axis=1)
+        masses = np.diff(self.family.cdf(self.bins.edges, *table.T[:, :, None]), axis=1)
         masses[1:] = np.nan_to_num((masses[1:] - masses[0]) / step)
-        return self.line.predict(masses)
+        return self.bins.predict(masses)
 
 
-def _p_value(line: Line, counts: Counts, expected: Floats, parameters: int) -> float:
+def _p_value(bins: UnevenBins, counts: Counts, expected: Floats, parameters: int) -> float:
     from scipy.special import chdtrc
 
     # Pool the strata by position, into bins that are equally likely but finer in the tails.
-    position = np.concatenate([0.5 * (edges[1:] + edges[:-1]) for edges in line.bins])
+    position = np.concatenate([0.5 * (edges[1:] + edges[:-1]) for edges in bins.bin_edges])
     order, total = np.argsort(position, kind="stable"), expected.sum()
     level = (np.cumsum(expected[order]) - 0.5 * expected[order]) / total
     cuts = 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, int(np.clip(total**0.5 / 1.5, 6, _TEST_BINS)) + 1)[1:-1])
@@ -167,26 +173,27 @@ def _p_value(line: Line, counts: Counts, expected: Floats, parameters: int) -> f
     return float(chdtrc(max(used.sum() - 1 - parameters, 1), ((seen - wanted)[used] ** 2 / wanted[used]).sum()))
 
 
-def fit_family(
-    grid: Lattice, line: Line, counts: Counts, pilot: Floats, given: Any, fixed: dict[str, float]
-) -> FamilyFit:
+def fit_family(problem: Problem[UnevenBins], given: Any, fixed: dict[str, float]) -> FamilyFit:
+    grid, bins, counts, rough = problem.data.grid, problem.view, problem.counts, problem.reference.masses
     family, names = family_of(given)
-    unit, zero = line.scale * grid.matrix[0, 0], grid.to_points(np.array([line.centre]))[0]
+    unit, zero = bins.scale * grid.matrix[0, 0], grid.to_points(np.array([bins.centre]))[0]
     offsets, units = np.r_[np.zeros(len(names) - 2), zero, 0.0], np.r_[np.ones(len(names) - 2), unit, unit]
     held = (fixed_values(family, names, fixed) - offsets) / units
-    low, middle, high = line.standardise(quantiles(pilot, np.array([0.25, 0.5, 0.75])))
+    low, middle, high = bins.standardise(quantiles(rough, np.array([0.25, 0.5, 0.75])))
     with quietly():
         starts = np.array([[*np.arcsinh(shapes), middle, np.log(high - low)] for shapes in shape_starts(held[:-2])])
-        model = _Family(line, family, held, starts[0])
-        wanted = line.standardise(quantiles(pilot, _LEVELS))
+        model = _Family(bins, counts, family, held, starts[0])
+        wanted = bins.standardise(quantiles(rough, _LEVELS))
         misses = ((family.ppf(_LEVELS, *model.parameters(starts).T[:, :, None]) - wanted) ** 2).sum(axis=1)
         if not np.isfinite(misses).any():
             raise InputError(
                 f"No valid parameters of {family.name} were found to start from.", remedy="Fix some, as in a=2."
             )
-        models = [_Family(line, family, held, starts[i]) for i in np.argsort(misses)[:2] if np.isfinite(misses[i])]
+        models = [
+            _Family(bins, counts, family, held, starts[i]) for i in np.argsort(misses)[:2] if np.isfinite(misses[i])
+        ]
         solution = max(
-            (maximise(m, counts, m.start, tolerance=1e-3) for m in models),
+            (maximise(m, m.start, tolerance=1e-3) for m in models),
             key=lambda s: np.nan_to_num(s.objective, nan=-np.inf),
         )
         values = model.parameters(solution.theta[None])[0] * units + offsets
@@ -194,14 +201,12 @@ def fit_family(
     if not np.isfinite(expected).all():
         raise InputError(f"{family.name} with {fixed} has no mass where the residues are.")
     free, parameters = len(names) - len(fixed), dict(zip(names, values.tolist(), strict=True)) | fixed
-    bic = free * np.log(line.sizes.sum()) - 2 * solution.log_likelihood
-    return FamilyFit(family(**parameters), family.name, parameters, _p_value(line, counts, expected, free), float(bic))
+    bic = free * np.log(bins.sizes.sum()) - 2 * solution.log_likelihood
+    return FamilyFit(family(**parameters), family.name, parameters, _p_value(bins, counts, expected, free), float(bic))
 
 
-def rank_families(
-    grid: Lattice, line: Line, counts: Counts, pilot: Floats, families: Sequence[Any] | None
-) -> FamilyRanking:
+def rank_families(problem: Problem[UnevenBins], families: Sequence[Any] | None) -> FamilyRanking:
     if isinstance(families, str) or (families is not None and len(families) == 0):
         raise InputError(f"families must be a list of SciPy families or their names, not {families!r}.")
-    fits = [fit_family(grid, line, counts, pilot, family, {}) for family in families or DEFAULT_FAMILIES]
+    fits = [fit_family(problem, family, {}) for family in families or DEFAULT_FAMILIES]
     return FamilyRanking(sorted(fits, key=lambda fit: (not fit.fits, fit.bic)))

@@ -1,0 +1,41 @@
+"""The generalised gamma family, in Prentice's form and with a shift.
+
+Four parameters give the Gaussian, and on either side the gamma, Weibull, log-normal, inverse gamma and extreme-value
+laws. Where w is near one of them, it is far less noisy than a spline.
+"""
+
+from math import log
+
+import numpy as np
+
+from ...._core.interval_models import SKEWED, Shape
+from ...._types import Floats
+from ..contest import Contest
+from ..interval_model import ScalarFit, ScalarModel
+from ..scoring import independent_prior
+from ..uneven_bins import UnevenBins
+
+_MOST_START_WARP = 0.8  # a start must have mass under all the residues
+
+
+class Skewed(ScalarModel):
+    label = "generalised gamma"
+    prior = independent_prior(np.zeros(4), np.array([1.0, 1.0, 0.6, 0.8]))  # location, log scale, warp, bend
+
+    def __init__(self, bins: UnevenBins) -> None:
+        self.bins = bins
+
+    def shape(self, middles: Floats) -> Shape:
+        return Shape(SKEWED, middles, np.empty(0))
+
+
+def fit(contest: Contest[UnevenBins]) -> list[ScalarFit]:
+    bins, best = contest.problem.view, contest.best
+    if not isinstance(best, ScalarFit):
+        return []
+    low, middle, high = bins.quantiles(best.masses, [0.05, 0.5, 0.95])
+    if not low < middle < high:
+        return []
+    # The log-normal law with these quantiles, which lie 1.645 deviations apart.
+    warp = min(max(log((high - middle) / (middle - low)) / 1.645, -_MOST_START_WARP), _MOST_START_WARP)
+    return [Skewed(bins).fit(contest.problem.counts, np.array([[middle, log((high - low) / 3.29), warp, 0.0]]))]
