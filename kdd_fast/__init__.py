@@ -7,6 +7,7 @@ Deconvolution". Start with `identify`.
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
+from ._core import forks as _forks  # noqa: F401  (it notes the process that imports the package)
 from ._version import __version__ as __version__
 
 if _TYPE_CHECKING:
