@@ -78,3 +78,18 @@ def test_grid_densities(ndim):
     mixture = as_mixture(kdd.GridDensity(grid, truth.pdf(grid.points())), ndim)
     assert_allclose(mixture.weights, [0.7, 0.3], atol=0.02)
     assert mixture.error < ndim * TOLERANCE
+
+
+@pytest.mark.parametrize("matrix", [[[0.0, 2.0], [-1.0, 0.0]], [[1.0, 2.0], [-1.0, 3.0]]])
+def test_independent_sources_are_kept_exactly(matrix, rng):
+    sources = [kdd.MixtureDensity([0.75, 0.25], [1.0, -2.0], [1.0, variance]) for variance in (4.0, 9.0)]
+    density, points = kdd.ProductDensity(sources, matrix), rng.normal(size=(9, 2))
+    assert_allclose(density_of(as_mixture(density, 2)).pdf(points), density.pdf(points))
+    assert (axis_mixtures(density, 2) is None) == np.all(matrix)
+
+
+def test_a_product_of_long_mixtures_is_shortened():
+    source = kdd.MixtureDensity(np.full(20, 0.05), np.zeros(20), np.linspace(0.5, 2.0, 20))
+    mixture = as_mixture([source] * 3, 3)
+    assert len(mixture.weights) <= 27
+    assert 0 < mixture.error <= 3 * TOLERANCE

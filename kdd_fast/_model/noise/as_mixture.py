@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._density.mixture import MixtureDensity
+from ..._density.product import ProductDensity
 from ..._messages import Call, InputError
 from ..._types import Floats
 from .empirical import JointDensityLaw, JointSampleLaw
 from .independent import IndependentLaw
-from .marginals import CdfMarginal, Marginal, MixtureMarginal, SampleMarginal
+from .marginals import CdfMarginal, DensityMarginal, Marginal, MixtureMarginal, SampleMarginal
 from .mixture import MixtureLaw
 from .resolve import Noise, marginals_of, resolve
 from .scipy_marginal import ScipyMarginal
@@ -74,6 +75,12 @@ def _of_marginal(law: Marginal, most_terms: int) -> Mixture:
     return _of_axis(*fit_to_cdf(law, TOLERANCE, most_terms))
 
 
+def _with_fewer_terms(axis: Mixture, most_terms: int) -> Mixture:
+    if len(axis.weights) <= most_terms or not axis.covs.all():
+        return axis
+    return _of_marginal(DensityMarginal(MixtureDensity(axis.weights, axis.means, axis.covs[0])), most_terms)
+
+
 def _of_marginals(marginals: list[Marginal], most_terms: int) -> list[Mixture]:
     fitted = {law: _of_marginal(law, most_terms) for law in dict.fromkeys(marginals)}  # one law may serve every axis
     return [fitted[law] for law in marginals]
@@ -95,6 +102,11 @@ def product(axes: list[Mixture], name: str = "noise") -> Mixture:
     return Mixture(weights, means, (variances[..., None] * np.eye(len(axes)))[None], sum(axis.error for axis in axes))
 
 
+def _of_sources(density: ProductDensity, name: str) -> Mixture:
+    weights, means, covs, error = as_mixture(list(density.sources), density.ndim, name)
+    return Mixture(weights, means @ density.matrix.T, density.matrix @ covs @ density.matrix.T, error)
+
+
 def axis_mixtures(noise: Noise, size: int, name: str = "noise") -> list[Mixture] | None:
     """Return a 1-D mixture for each axis if the noise is stated as independent axes, else None."""
     marginals = marginals_of(noise, size, name)
@@ -107,9 +119,12 @@ def as_mixture(noise: Noise, size: int, name: str = "noise") -> Mixture:
     if isinstance(law, MixtureLaw):
         return Mixture(law.weights, law.means, covs, 0.0)
     if isinstance(law, JointDensityLaw):
-        return _of_density(law)
+        return _of_sources(law.density, name) if isinstance(law.density, ProductDensity) else _of_density(law)
     if isinstance(law, JointSampleLaw):
         return _of_samples(law.mean + law.centred, MOST_TERMS)
     assert isinstance(law, IndependentLaw)
     most_terms = max(count for count in range(1, MOST_TERMS + 1) if count**size <= _MOST_PRODUCT_TERMS)
-    return product(_of_marginals(law.marginals, most_terms), name)
+    axes = _of_marginals(law.marginals, most_terms)
+    if prod(len(axis.weights) for axis in axes) > _MOST_PRODUCT_TERMS:
+        axes = [_with_fewer_terms(axis, most_terms) for axis in axes]
+    return product(axes, name)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from ..._density.base import Density, density_behind
 from ..._density.mixture import MixtureDensity
+from ..._density.product import ProductDensity
 from ..._messages import InputError
 from .empirical import Empirical, JointDensityLaw, JointSampleLaw
 from .independent import IndependentLaw
@@ -17,6 +18,14 @@ from .mixture import Gaussian, GaussianMixture, MixtureLaw
 from .scipy_marginal import ScipyMarginal, is_continuous
 
 Noise = Any  # Gaussian, GaussianMixture, Empirical, a Density, a SciPy distribution, or a list with one per sensor
+
+
+def _as_axes(noise: Noise) -> Noise:
+    """Return a density whose axes are independent as the list of them, which is exact. Leave any other noise."""
+    density = density_behind(noise) or noise
+    if isinstance(density, ProductDensity) and np.count_nonzero(density.matrix) == density.ndim:
+        return [density.marginal(axis) for axis in range(density.ndim)]
+    return noise
 
 
 def _joint(noise: Noise, size: int) -> tuple[Law, NDArray[Any]] | None:
@@ -81,6 +90,7 @@ def _require_size(noise: Noise, found: int, size: int, name: str) -> None:
 
 def marginals_of(noise: Noise, size: int, name: str = "noise") -> list[Marginal] | None:
     """Return each axis's law if the noise is stated as independent axes, else None."""
+    noise = _as_axes(noise)
     if _joint(noise, size):
         return None
     marginals = _marginals(noise, size, name)
@@ -90,6 +100,7 @@ def marginals_of(noise: Noise, size: int, name: str = "noise") -> list[Marginal]
 
 def resolve(noise: Noise, size: int, name: str = "noise") -> tuple[Law, NDArray[Any]]:
     """Return the law of a noise with `size` components, and its covariances `(T or 1, K, size, size)`."""
+    noise = _as_axes(noise)
     resolved = _joint(noise, size)
     if resolved is None:
         marginals = _marginals(noise, size, name)
