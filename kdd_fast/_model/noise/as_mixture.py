@@ -13,6 +13,7 @@ from ..._messages import Call, InputError
 from ..._types import Floats
 from .empirical import JointDensityLaw, JointSampleLaw
 from .independent import IndependentLaw
+from .law import Law
 from .marginals import CdfMarginal, DensityMarginal, Marginal, MixtureMarginal, SampleMarginal
 from .mixture import MixtureLaw
 from .resolve import Noise, marginals_of, resolve
@@ -107,6 +108,18 @@ def _of_sources(density: ProductDensity, name: str) -> Mixture:
     return Mixture(weights, means @ density.matrix.T, density.matrix @ covs @ density.matrix.T, error)
 
 
+def mixtures_of_law(law: Law, covs: NDArray[Any], name: str = "noise") -> list[Mixture]:
+    """Return a 1-D mixture for each axis if the law has independent axes, else its one joint mixture."""
+    if isinstance(law, IndependentLaw):
+        return _of_marginals(law.marginals, MOST_TERMS)
+    if isinstance(law, MixtureLaw):
+        return [Mixture(law.weights, law.means, covs, 0.0)]
+    if isinstance(law, JointDensityLaw):
+        return [_of_sources(law.density, name) if isinstance(law.density, ProductDensity) else _of_density(law)]
+    assert isinstance(law, JointSampleLaw)
+    return [_of_samples(law.mean + law.centred, MOST_TERMS)]
+
+
 def axis_mixtures(noise: Noise, size: int, name: str = "noise") -> list[Mixture] | None:
     """Return a 1-D mixture for each axis if the noise is stated as independent axes, else None."""
     marginals = marginals_of(noise, size, name)
@@ -116,13 +129,8 @@ def axis_mixtures(noise: Noise, size: int, name: str = "noise") -> list[Mixture]
 def as_mixture(noise: Noise, size: int, name: str = "noise") -> Mixture:
     """Return a noise of `size` components as one mixture, of as few terms as meet the tolerance."""
     law, covs = resolve(noise, size, name)
-    if isinstance(law, MixtureLaw):
-        return Mixture(law.weights, law.means, covs, 0.0)
-    if isinstance(law, JointDensityLaw):
-        return _of_sources(law.density, name) if isinstance(law.density, ProductDensity) else _of_density(law)
-    if isinstance(law, JointSampleLaw):
-        return _of_samples(law.mean + law.centred, MOST_TERMS)
-    assert isinstance(law, IndependentLaw)
+    if not isinstance(law, IndependentLaw):
+        return mixtures_of_law(law, covs, name)[0]
     most_terms = max(count for count in range(1, MOST_TERMS + 1) if count**size <= _MOST_PRODUCT_TERMS)
     axes = _of_marginals(law.marginals, most_terms)
     if prod(len(axis.weights) for axis in axes) > _MOST_PRODUCT_TERMS:
