@@ -3,6 +3,7 @@
 import csv
 import multiprocessing
 import os
+from functools import partial
 
 import pytest
 from command_line import NOISE, WALK, record, run, walk, write_log
@@ -76,7 +77,8 @@ def test_the_table_never_replaces_a_log():
 def test_a_worker_that_dies_costs_only_its_log(folder):
     os.mkfifo("stuck")  # its worker waits for ever
     logs, before = [folder / name for name in ("stuck", "a.csv", "b.csv")], set(multiprocessing.active_children())
-    results = workers.in_workers(logs, read_model_file(folder / "m.toml"), 2, 1)
+    task = workers.Task(read_model_file(folder / "m.toml"))
+    results = workers.in_workers(partial(workers.record_of, task=task, threads=1), logs, 2, 1)
     found = dict([next(results), next(results)])
     for worker in set(multiprocessing.active_children()) - before:
         worker.kill()

@@ -41,6 +41,6 @@ def test_model_files(block):
         block += "" if f"[{table}]" in block else f"[{table}]\n{keys}\n"
     Path("m.toml").write_text(block + "[noise]\ncov = 0.04\n" * ("noise]" not in block and "sigma" not in block))
     if "[unknowns]" in block:
-        assert "has [unknowns]" in run("identify", "log.csv", "--model", "m.toml", code=1).stderr
+        assert "tau is " in run("learn", "log.csv", "--model", "m.toml").stdout
     else:
         assert " residues" in run("identify", "log.csv", "--model", "m.toml").stdout

@@ -12,7 +12,7 @@ import pytest
 from command_line import NOISE, TIMED, WALK, error, files, identify, record, run, walk, write_log
 
 import kdd_fast as kdd
-from kdd_fast._cli import examples, main, progress
+from kdd_fast._cli import main, progress, warmup
 from kdd_fast._estimators.methods import METHODS
 from kdd_fast._files import model_file
 
@@ -122,8 +122,8 @@ def test_demo():
 
 
 def test_warmup_runs_its_jobs(monkeypatch):
-    jobs = list(examples._jobs())
-    monkeypatch.setattr(examples, "_jobs", lambda: jobs[:4])  # all of them would compile every kernel
+    jobs = warmup._jobs()
+    monkeypatch.setattr(warmup, "_jobs", lambda: jobs[:4])  # all of them would compile every kernel
     assert "4 small jobs" in run("warmup").stdout
 
 
@@ -163,7 +163,7 @@ def test_every_flag_and_key_is_in_the_manual():
     [("LHAS.tenv3", 3436), ("V102_groundtruth.csv", 16701), ("tclab_sine_test_5min_period.csv", 900), ("nile.csv", 99)],
 )
 def test_real_logs_run_unedited(tmp_path, name, residues):
-    run("init", DATA / name, "--out", tmp_path / "m.toml")
+    run("init", DATA / name, "--kind", "random_walk", "--out", tmp_path / "m.toml")
     assert record("identify", DATA / name, "--model", tmp_path / "m.toml", "--method", "kdd")["n_residues"] == residues
 
 

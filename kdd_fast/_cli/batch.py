@@ -6,17 +6,17 @@ import io
 import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import combinations_with_replacement
 from pathlib import Path
 from typing import Any
 
 from .._base.atomic import write_atomically
-from .._files.model_file import ModelFile
 from .._output.text import spreadsheet_safe, visible
 from .errors import explained, printable
 from .journal import Journal, Record
 from .outputs import check_outputs
-from .workers import in_workers, record_of
+from .workers import Task, cores, in_workers, record_of
 
 _FIRST = ("file", "status", "method", "n_residues", "n_dropped")
 _LAST = ("warnings", "error")
@@ -48,6 +48,20 @@ def _expanded(logs: Sequence[Path]) -> list[Path]:
     return list(dict.fromkeys(found))
 
 
+def _learned_cells(record: Record) -> dict[str, Any]:
+    """Return what `learn` adds. A guess can differ from log to log, so each row says what its figures are of."""
+    pairs = combinations_with_replacement(range(len(record["sensors"])), 2)
+    return {
+        **{f"noise_cov_{i}_{j}": record["noise_cov"][i][j] for i, j in pairs},
+        "gain": record["score"]["gain"],
+        "gain_error": record["score"]["error"],
+        **{f"unknown_{name}": value for name, value in record["learned"]["unknowns"].items()},
+        "kind": record["model"]["model"].get("kind", ""),
+        "names": ", ".join(record["names"]),
+        "step": record["file"]["step"],
+    }
+
+
 def _row(log: Path, record: Record) -> dict[str, Any]:
     if "error" in record:
         return {"file": str(log), "status": "error", "error": record["error"]}
@@ -61,6 +75,7 @@ def _row(log: Path, record: Record) -> dict[str, Any]:
         **{f"mean_{i}": record["mean"][i] for i in axes},
         **{f"cov_{i}_{j}": record["cov"][i][j] for i, j in combinations_with_replacement(axes, 2)},
         **{f"q{level}_{i}": values[i] for i in axes for level, values in record["density"]["quantiles"].items()},
+        **(_learned_cells(record) if "score" in record else {}),
         "warnings": " | ".join(record["warnings"]),
     }
 
@@ -76,26 +91,26 @@ def _write_table(out: Path, rows: list[dict[str, Any]]) -> None:
         file.write(text.getvalue().encode())
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _results(logs: list[Path], spec: ModelFile, jobs: int | None) -> Iterator[tuple[Path, Record]]:
-    cores = jobs or _cores()
-    if min(cores, len(logs)) > 1:
-        return in_workers(logs, spec, min(cores, len(logs)), max(cores // len(logs), 1))
-    return ((log, record_of(log, spec, cores)) for log in logs)
+def _results(logs: list[Path], task: Task, jobs: int | None) -> Iterator[tuple[Path, Record]]:
+    most = jobs or cores()
+    if min(most, len(logs)) > 1:
+        threads = max(most // len(logs), 1)
+        return in_workers(partial(record_of, task=task, threads=threads), logs, min(most, len(logs)), threads)
+    return ((log, record_of(log, task, most)) for log in logs)
 
 
 def run_batch(
-    given: Sequence[Path], spec: ModelFile, out: Path, jobs: int | None, show: Callable[[str, float | None], None]
+    given: Sequence[Path], task: Task, out: Path, jobs: int | None, show: Callable[[str, float | None], None]
 ) -> BatchCounts:
-    journal_path, inputs = out.with_name(out.name + ".journal"), [spec.path, *spec.calibration_files]
+    journal_path, inputs = (
+        out.with_name(out.name + ".journal"),
+        [task.spec.path, *task.spec.calibration_files] if task.spec else [],
+    )
     own, logs = {os.path.realpath(path) for path in (out, journal_path)}, _expanded(given)
     if journal_path.exists():  # the table is then an earlier run's, which *.csv has picked up
         logs = [log for log in logs if os.path.realpath(log) not in own]
     check_outputs([out, journal_path], [*logs, *inputs])
-    journal, keys, records = Journal(journal_path, spec), {}, {}
+    journal, keys, records = Journal(journal_path, task), {}, {}
     for done, log in enumerate(logs):
         show("Checking the logs", done / len(logs))
         try:
@@ -106,7 +121,7 @@ def run_batch(
     records |= kept
     journal.rewrite(journal.records)  # without a torn last line, so that more can follow
     show(f"{len(records):,} of {len(logs):,} logs", len(records) / max(len(logs), 1))
-    for log, record in _results([log for log in logs if log not in records], spec, jobs):
+    for log, record in _results([log for log in logs if log not in records], task, jobs):
         records[log] = record
         if "error" not in record:
             journal.add(keys[log], record)

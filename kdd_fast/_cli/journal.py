@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from .._base.atomic import write_atomically
-from .._files.model_file import ModelFile
 from .._messages import InputError
 from .._version import __version__
+from .workers import Task
 
 Record = dict[str, Any]
 _MARK = b'{"kdd_fast_journal": 1}\n'
@@ -28,9 +28,11 @@ def _contents(path: Path) -> str:
 class Journal:
     """Results by key. A key changes with the log's bytes, the model file, its options, and the library's version."""
 
-    def __init__(self, path: Path, spec: ModelFile) -> None:
+    def __init__(self, path: Path, task: Task) -> None:
         self.path = path
-        self._setting = _digest(__version__, spec.document, [_contents(file) for file in spec.calibration_files])
+        spec, learning = task.spec, [["learn", task.settings]] if task.learns else []
+        model = [spec.document, [_contents(file) for file in spec.calibration_files]] if spec else []
+        self._setting = _digest(__version__, *model, *learning)
         self.records: dict[str, Record] = {}
         lines = path.read_bytes().splitlines(keepends=True) if path.exists() else []
         if lines and lines[0] != _MARK:

@@ -25,7 +25,7 @@ class Outcome:
     sensors: list[str]
     file: dict[str, Any]
     noise_cov: Any = None  # R, if it was estimated
-    units: dict[str, Any] | None = None
+    setting: dict[str, Any] | None = None  # of a learned result: its model, and the units
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._messages import InputError
 from .._output.bounds_record import LEVELS, bounds_record
+from .._output.learned_record import learned_record
 from .outcome import Outcome, Work, file_record, track_by_track
 
 Record = dict[str, Any]
@@ -31,9 +32,22 @@ def as_json(record: Record) -> str:
     return json.dumps(record, allow_nan=False)
 
 
+def _density_record(density: Any) -> Record:
+    quantiles = np.transpose([density.marginal(i).ppf(LEVELS) for i in range(density.ndim)])
+    return {"mean": density.mean(), "cov": density.cov(), "quantiles": dict(zip(LEVELS, quantiles, strict=True))}
+
+
+def _learned_record(outcome: Outcome) -> Record:
+    estimate = outcome.result
+    if outcome.setting is None:
+        return {}
+    shared = learned_record(estimate)
+    noise_density = shared["noise_density"] | _density_record(estimate.noise_density)
+    return shared | {"noise_density": noise_density} | outcome.setting
+
+
 def estimate_record(outcome: Outcome) -> Record:
     estimate = outcome.result
-    quantiles = np.transpose([estimate.density.marginal(i).ppf(LEVELS) for i in range(estimate.density.ndim)])
     return plain(
         {
             "method": estimate.method,
@@ -41,11 +55,7 @@ def estimate_record(outcome: Outcome) -> Record:
             "names": outcome.names,
             "mean": estimate.mean,
             "cov": estimate.cov,
-            "density": {
-                "mean": estimate.density.mean(),
-                "cov": estimate.density.cov(),
-                "quantiles": dict(zip(LEVELS, quantiles, strict=True)),
-            },
+            "density": _density_record(estimate.density),
             "resolution": estimate.resolution,
             "sensors": outcome.sensors,
             "noise_cov": outcome.noise_cov,
@@ -54,6 +64,7 @@ def estimate_record(outcome: Outcome) -> Record:
             "file": outcome.file,
             "diagnostics": {name: vars(check) for name, check in estimate.diagnostics.items()},
             "warnings": estimate.warnings,
+            **_learned_record(outcome),
         }
     )
 

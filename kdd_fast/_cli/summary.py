@@ -3,6 +3,7 @@
 import shutil
 import textwrap
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import Any
 
 from .errors import printable
@@ -14,6 +15,8 @@ _CAUSES = {
     "missing_measurement": "with a missing measurement",
     "too_few_sensors": "with too few sensors",
     "missing_input": "with a missing input",
+    "first_state": "that start a run",
+    "outlier": "with an outlier",
     "no_id": "without an ID",
     "other_track": "of other tracks",
     "no_time": "without a time",
@@ -21,6 +24,12 @@ _CAUSES = {
     "no_fix": "without a fix",
     "same_time": "merged into an earlier one of the same time",
     "held": "that repeat the reading before",
+}
+_ROLES = ("longitude", "latitude", "height", "z", "sigma", "u", "time", "id")
+_MEANINGS = {
+    "random_walk": "the change in one step",
+    "constant_velocity": "the acceleration during a step",
+    "constant_acceleration": "the change of acceleration in a step",
 }
 _SHOWN_FAMILIES = 5
 
@@ -68,8 +77,8 @@ def _what_was_read(file: Record) -> list[str]:
     return [printable(", ".join(parts)), *left_out]
 
 
-def _heading(record: Record, used: str) -> list[str]:
-    return [*_what_was_read(record["file"]), _wrapped(f"{used}; dropped: {_counted(record['dropped']) or 'none'}")]
+def _heading(record: Record, used: str, unused: str = "dropped") -> list[str]:
+    return [*_what_was_read(record["file"]), _wrapped(f"{used}; {unused}: {_counted(record['dropped']) or 'none'}")]
 
 
 def _warnings(record: Record) -> list[str]:
@@ -120,6 +129,79 @@ def estimate_summary(record: Record) -> str:
         lines += _bounds(record["bounds"], names)
     if "families" in record:
         lines += _families(record["families"])
+    return "\n".join(lines + _warnings(record))
+
+
+def _how_it_was_read(record: Record) -> list[str]:
+    model, guessed = record["model"], record["guessed"] or {"keys": {}, "doubts": []}
+    columns = []
+    for key, value in model["columns"].items():
+        if key in _ROLES and value is not False:
+            names = dict.fromkeys(map(str, value if isinstance(value, list) else [value]))
+            columns.append(f"{key} = {', '.join(names)}")
+    lines = [_wrapped(f"Columns{', guessed' if record['guessed'] else ''}: {'; '.join(columns)}")]
+    kind, why = model["model"].get("kind"), guessed["keys"].get("model.kind")
+    meaning = f"{kind}, where w is {_MEANINGS[kind]}" if kind in _MEANINGS else "as in the model file"
+    uneven = "; uneven steps" if model.get("time", {}).get("uneven") else ""
+    if "noise_gain" in model["model"] and kind:
+        uneven += f"; noise_gain = {model['model']['noise_gain']}"
+    lines.append(_wrapped(f"Model: {meaning}{uneven}." + (f" Guessed, as {why}." if why else "")))
+    factors = [f"{name} x {factor:.6g}" for name, factor in model.get("scale", {}).items()]
+    factors += [f"{name} wraps at {period:.6g}" for name, period in model.get("wrap", {}).items()]
+    factors += [f"missing = {model['file']['missing']}"] if "file.missing" in guessed["keys"] else []
+    lines += [_wrapped(f"Values: {'; '.join(factors)}")] if factors else []
+    doubts = list(guessed["doubts"])
+    if record["guessed"]:
+        doubts.append("To change the guess, use --z, --time, --id or --kind, or edit what kdd-fast init writes.")
+    return lines + list(map(_wrapped, doubts))
+
+
+def _noises(record: Record) -> list[str]:
+    """Return a row for each axis of w and of v. Stated sigmas are put back into v at their usual size."""
+    names, rows = [], []
+    sigmas = record["usual_sigmas"] or [1.0] * len(record["sensors"])
+    for symbol, axes, density, scales in (
+        ("w", record["names"], record["density"], [1.0] * len(record["names"])),
+        ("v", record["sensors"], record["noise_density"], sigmas),
+    ):
+        for i, (axis, unit, scale) in enumerate(zip(axes, record["units"][symbol], scales, strict=True)):
+            figures = [density["mean"][i], density["cov"][i][i] ** 0.5]
+            figures += [values[i] for level, values in density["quantiles"].items() if level != "0.5"]
+            label = symbol if len(axes) == 1 else f"{symbol}[{i}]"  # messages count the axes
+            names.append(label if axis == label else f"{label} {axis}")
+            rows.append([printable(unit), *(f"{scale * figure + 0.0:.3g}" for figure in figures)])
+    levels = [f"{100 * float(level):g}%" for level in record["density"]["quantiles"] if level != "0.5"]
+    return _table(["Noise", "unit", "mean", "std", *levels], names, rows)
+
+
+def _for_a_kalman_filter(record: Record) -> list[str]:
+    def rows(matrix: list[list[float]]) -> list[str]:
+        cells = [[f"{value:.3g}" for value in row] for row in matrix]
+        width = max(len(cell) for row in cells for cell in row)
+        return ["[" + " ".join(cell.rjust(width) for cell in row) + "]" for row in cells]
+
+    Q, R = rows(record["learned"]["Q"]), rows(record["learned"]["R"])
+    lines = [
+        f"{'Q =' if i == 0 else '':3} {q:{len(Q[0])}}   {'R =' if i == 0 else '':3} {r}".rstrip()
+        for i, (q, r) in enumerate(zip_longest(Q, R, fillvalue=""))
+    ]
+    usual = "; R is for the usual sigmas" if "sigma" in record["model"]["columns"] and record["usual_sigmas"] else ""
+    return ["", f"Best for a Kalman filter, in the squares of those units{usual}:", *lines]
+
+
+def learned_summary(record: Record) -> str:
+    lines = _heading(record, f"{record['n_residues']:,} rows scored", "not scored") + _how_it_was_read(record)
+    lines += _noises(record) + _for_a_kalman_filter(record)
+    lines += ["", _wrapped(" ".join(record["learned"]["description"]), ""), _wrapped(record["score"]["message"], "")]
+    return "\n".join(lines + _warnings(record))
+
+
+def states_summary(record: Record) -> str:
+    lines = _what_was_read(record["file"])
+    if record["loglik"] is not None:
+        lines.append(f"Mean log-density of a row's readings: {record['loglik']:.4g} nats.")
+    if record["out"]:
+        lines.append(_wrapped(f"Wrote {record['out']}: {', '.join(record['states'])}."))
     return "\n".join(lines + _warnings(record))
 
 

@@ -122,7 +122,8 @@ class Clock:
         if not ((forward <= self._longest) & (self._scaled | (forward > SHORT * self.step))).any():
             raise InputError(
                 f"No step of the log agrees with step or max_step under [time]: its usual step is {seen:g}. They are "
-                "in the time column's units times scale, and in seconds for dates."
+                "in the time column's units times scale, and in seconds for dates.",
+                remedy=() if self._scaled else "To take steps of any length up to max_step, set uneven = true there.",
             )
 
     @property

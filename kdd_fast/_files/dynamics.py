@@ -74,6 +74,14 @@ class Dynamics:
             given["noise_gain"] = gain * np.sqrt(np.divide(dt, step))[..., None, None]
         return LinearModel(**given)
 
+    def units_of_w(self, units: list[str], time_unit: str, names: list[str], sensors: list[str]) -> list[str]:
+        """Return the unit of each component of w, given the sensors'. It is "" where it cannot be told."""
+        if names != sensors or "noise_gain" in self.matrices:
+            return [""] * len(names)
+        if self.kind in (None, "random_walk"):
+            return units
+        return [f"{unit or 'unit'}/{time_unit}^2" for unit in units]
+
     def state_names(self, sensors: list[str], model: LinearModel) -> list[str]:
         if self.kind:
             return [sensor + rate for sensor in sensors for rate in _RATES[: _STATES_PER_AXIS[self.kind]]]

@@ -45,7 +45,7 @@ class LineMap:
                 return part
             named = first_step + np.array(part.steps, np.int64)
             anchor = steps.searchsorted(named, "right") - 1
-            found = dict.fromkeys(lines[anchor] + self._stride * (named - steps[anchor]))
+            found = np.unique(lines[anchor] + self._stride * (named - steps[anchor]))
             noun = self._row_word + "s" if len(found) > 1 else self._row_word
             return f"at {noun} " + "; ".join(f"{line:,}" for line in found)
 

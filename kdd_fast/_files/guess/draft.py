@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 from copy import deepcopy
+from pathlib import Path
 from typing import Any
 
 from ..model_file import tables_of
@@ -39,6 +40,11 @@ class Draft:
         self.reasons: dict[tuple[str, str], str] = {}  # by table and key, for all that was guessed
         self.doubts: list[str] = []  # what the user should check
         self._given = tables_of(given)["columns"]
+
+    @property
+    def path(self) -> Path:
+        """What stands for its path in messages."""
+        return Path("the guessed model")
 
     def get(self, table: str, key: str) -> Any:
         return self.document.get(table, {}).get(key)

@@ -8,6 +8,7 @@ from typing import Any
 from ..model_file import file_options, override, tables_of
 from ..readers.formats import open_table
 from .draft import Draft
+from .kind import guess_kind
 from .measurements import guess_measurements
 from .order import Readings, guess_order
 from .sample import Sample
@@ -41,6 +42,5 @@ def guess_model(path: Path, settings: Sequence[str], show: Callable[[str, float 
     """Return a model file for the log. Each of `settings`, like "columns.z=x", fixes a key."""
     show("Looking at the columns", None)
     draft = _columns(path, settings)
-    if not {"F", "H"} & set(draft.document.get("model", {})):
-        draft.put("model", "kind", "random_walk", "w is the change in one step; or give F and H")
+    guess_kind(draft, show)
     return draft

@@ -77,7 +77,7 @@ class ArrowTable(Table):
                 for column in columns:
                     values[column] = self._numbers(batch[column])
                 for column in time:
-                    times = self._times(batch[column], dates)
+                    times = self._times(column, batch[column], dates)
                 for column in labels:
                     values[column] = self.numbered(column, *distinct(self._text(batch[column])))
             except BadCell as bad:
@@ -97,7 +97,7 @@ class ArrowTable(Table):
         text, mark = self._text(cells), self._options.decimal or "."
         return numbers(only_numbers(text, mark) if self._options.lenient else text, mark, bool(self._options.decimal))
 
-    def _times(self, cells: Any, dates: Dates) -> Any:
+    def _times(self, column: int, cells: Any, dates: Dates) -> Any:
         if pa.types.is_date(cells.type):
             cells = cells.cast(pa.timestamp("ms"))
         if pa.types.is_timestamp(cells.type) or pa.types.is_duration(cells.type):
@@ -110,8 +110,10 @@ class ArrowTable(Table):
         if pa.types.is_floating(cells.type):
             return (self._numbers(cells),)
         text = self._text(cells)
-        numeric = any(map(is_number, text.drop_null()[:1].to_pylist()))
-        return exact_numbers(text, self._options.decimal or ".") if numeric else dates.seconds(text)
+        if any(map(is_number, text.drop_null()[:1].to_pylist())):
+            return exact_numbers(text, self._options.decimal or ".")
+        self.dated = sorted({*self.dated, column})
+        return dates.seconds(text)
 
 
 class ParsedTable(ArrowTable):
