@@ -1,35 +1,73 @@
 """The filter, and learning by its likelihood."""
 
+import timeit
 from collections.abc import Callable
-from functools import partial
 
 import kdd_fast as kdd
 
-from .cases import FIRST_SEED, MIXED_NOISE, WALK, line, velocity
-from .common import DensityJob, Job, example, require, sizes
-from .shapes import SHAPES
+from .cases import FIRST_SEED
+from .common import Job, Quiet, require, sizes, unit
+from .learning import LOGS, error, filter_jobs, learn_jobs
 
-TWO_TERMS = kdd.GaussianMixture([0.8, 0.2], [-0.3, 1.2], [0.16, 1.0])
+
+def _ratio(ours: Callable[[], object], peer: Callable[[], object], repeats: int) -> float:
+    """Return the least time of one over the other's. A first call of ours loads its kernels."""
+    ours()
+    return min(timeit.repeat(ours, number=1, repeat=repeats)) / min(timeit.repeat(peer, number=1, repeat=repeats))
 
 
 class Filter(Job):
-    param_names = ("steps", "smooth")
-    params = (sizes(10**5), [False, True])
+    param_names = ("steps", "terms")
+    params = (sizes(10**5, 10**6), [1, 2])
+    repeat = (2, 5, 1.0)
 
-    def prepare(self, steps: int, smooth: bool) -> Callable[[], object]:
-        log = example("constant velocity", steps)
-        return partial(require(kdd, "filter_states"), log.model, log.z, TWO_TERMS, log.noise, smooth=smooth)
+    def prepare(self, steps: int, terms: int) -> Callable[[], object]:
+        require(kdd, "filter_states")
+        return filter_jobs(steps, FIRST_SEED, terms)[0]
 
 
-class Learn(DensityJob):
+class Learn(Job):
     """The sensor noise is not given."""
 
     param_names = ("case", "steps")
-    params = (["random walk", "constant velocity"], sizes(5000, small=500))
+    params = (["spiky sensor", "colour", "unknown F", "uneven track"], sizes(5000, small=300))
     repeat = (1, 3, 1.0)
 
     def prepare(self, case: str, steps: int) -> Callable[[], kdd.Estimate]:
-        learn = require(kdd, "learn")
-        walk = partial(line, WALK, SHAPES["uneven modes"], MIXED_NOISE)
-        log = self.example = (walk if case == "random walk" else velocity)(steps, FIRST_SEED)
-        return partial(learn, log.model, log.z)
+        require(kdd, "learn")
+        self.log = LOGS[case](steps, FIRST_SEED)
+        return self.log.learn
+
+    @unit("error")
+    def track_error(self, *_: object) -> float:
+        return error(self.result.density, self.log.w)
+
+
+class LearnLong(Learn):
+    """Time and memory should grow no faster than the log."""
+
+    params = (["spiky sensor"], sizes(10**5, 10**6, small=600))
+    repeat, timeout = 1, 300
+
+
+class AgainstStatsmodels(Quiet):
+    """Our time over that of statsmodels' Gaussian local-level model, in the same run."""
+
+    param_names = ("steps",)
+    params = (sizes(5000, 10**5, small=300),)
+
+    def setup(self, *_: object) -> None:
+        super().setup()
+        require(kdd, "learn")
+
+    @unit("ratio")
+    def track_gaussian_filter(self, steps: int) -> float:
+        return _ratio(*filter_jobs(steps, FIRST_SEED, 1), 3)
+
+    @unit("ratio")
+    def track_mixture_filter(self, steps: int) -> float:
+        return _ratio(*filter_jobs(steps, FIRST_SEED, 2), 3)
+
+    @unit("ratio")
+    def track_learn(self, steps: int) -> float:
+        return _ratio(*learn_jobs(steps, FIRST_SEED), 1)
