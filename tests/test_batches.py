@@ -100,8 +100,8 @@ def test_a_bad_series_is_reported_in_its_place():
 def test_fewer_sensors_in_a_batch():
     model = kdd.constant_velocity()
     series = [kdd.simulate(model, SKEWED, NOISE, 3000, rng=seed).z for seed in range(2)]
-    for method in ({}, {"method": "mixture"}):
-        assert_same(kdd.identify_many(model, series, NOISE, **method)[1], kdd.identify(model, series[1], NOISE))
+    assert_same(kdd.identify_many(model, series, NOISE)[1], kdd.identify(model, series[1], NOISE, method="mixture"))
+    assert_same(kdd.identify_many(model, series, NOISE, method="auto")[1], kdd.identify(model, series[1], NOISE))
 
 
 @pytest.fixture(scope="module")

@@ -118,8 +118,8 @@ REFUSALS = {
     "The skew of w cancels": lambda: kdd.identify(
         kdd.LinearModel(np.eye(3, k=1), np.eye(1, 3), None, [[1], [1], [-(2 ** (1 / 3))]]), Z, NOISE
     ),
-    "needs constant F": lambda: kdd.identify(
-        kdd.constant_velocity(dt=1 + np.random.default_rng(0).random(3000)), Z, NOISE
+    "need constant F": lambda: kdd.identify(
+        kdd.constant_velocity(dt=1 + np.random.default_rng(0).random(3000)), Z, NOISE, method="mixture"
     ),
     "only a Gaussian mixture": lambda: kdd.identify(CV, Z, NOISE, method="kdd"),
     "they hold several": lambda: kdd.identify(CV, Z, NOISE).fit_family("norm"),

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from laws import MANOEUVRES, SPIKES
 from naive_filter import enumerated
 from scipy import stats
 
@@ -16,8 +17,6 @@ from kdd_fast._filter.noises import Noises, Source
 from kdd_fast._filter.states import states_of
 
 SHAPES = [(1, 1, 1), (2, 1, 1), (3, 2, 2), (1, 3, 1), (2, 1, 3)]  # states, sensors, noise components
-MANOEUVRES = kdd.GaussianMixture([0.8, 0.2], [-0.3, 1.2], [0.16, 1.0])
-SPIKES = kdd.GaussianMixture([0.95, 0.05], [0.0, 0.0], [0.25, 9.0])
 
 
 def mixture(rng, terms, size):

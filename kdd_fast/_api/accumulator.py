@@ -218,7 +218,8 @@ class Accumulator:
                 raise InputError(
                     f"An accumulator made for method={settings.plan.method!r} cannot give method={method!r}."
                 )
-            result = estimate(summary, method, options)
+            plan = replace(settings.plan, options=options)
+            result = plan.finished(estimate(summary, method, options), self._stream.whole_log(), settings.law)
         announce(result.warnings)
         return result
 

@@ -12,6 +12,7 @@ from .._estimators.fit import Criterion, Options, Support
 from .._estimators.methods import check_method
 from .._messages import InputError, announce
 from .._model.arrays import (
+    Arrays,
     ModelArrays,
     arrays_of,
     empty_arrays,
@@ -23,6 +24,7 @@ from .._model.arrays import (
 from .._model.linear import LinearModel
 from .._model.noise.law import Law
 from .._model.noise.resolve import Noise, resolve
+from .._residues.constant import VaryingModelError
 from .._residues.log import Log
 from .._summary.summary import MAX_MEMORY
 from .estimate import Estimate
@@ -51,17 +53,15 @@ class Job:
     shared_model: bool
     shared_input: bool
 
-    def _log(self, z: NDArray[Any], u: NDArray[Any], model: LinearModel) -> Log:
+    def _arrays(self, z: NDArray[Any], u: NDArray[Any], model: LinearModel) -> Arrays:
         rows = max(len(z), 2)  # per-step arrays that all series share serve each with their first rows
         matrices = ModelArrays(*[matrix[:rows] if self.shared_model else matrix for matrix in model_arrays(model)])
-        arrays = arrays_of(z, u[:rows] if self.shared_input else u, matrices, self.covs[:rows])
-        return Log(arrays, self.law, self.components, self.plan.weighted)
+        return arrays_of(z, u[:rows] if self.shared_input else u, matrices, self.covs[:rows])
 
     def _alone(self, item: Item) -> Outcome:
         try:
-            return self.plan.run(
-                self._log(measurements_of(item.model, item.z), inputs_of(item.model, item.u), item.model)
-            )
+            arrays = self._arrays(measurements_of(item.model, item.z), inputs_of(item.model, item.u), item.model)
+            return self.plan.identify(arrays, self.law, self.components)
         except InputError as error:
             return InputError(f"Series {item.place}: ", error.message)
         except ValueError as error:  # it costs no other result either, but is not the user's mistake
@@ -140,7 +140,7 @@ def identify_many(
     u : array_like or list of array_like, optional
         One input for all, or one for each series.
     method : str, optional
-        As for `identify`, but by default "kdd", or "mixture" where too few sensors rule that out.
+        As for `identify`, but by default "kdd", or "mixture" with too few sensors, or "auto" if such a model varies.
     components, support, grid, window, bandwidth, eps, kernel, criterion, threads, max_memory : optional
         As for `identify`.
     client : distributed.Client, optional
@@ -167,10 +167,16 @@ def identify_many(
     if len({(require_model(own).n_z, own.n_u) for own in models}) > 1:
         raise InputError("The models must all have the same numbers of sensors and inputs.")
     law, covs = resolve(noise, models[0].n_z)
-    empty = Log(empty_arrays(models[0], covs), law, components, True)
-    method = method or ("kdd" if empty.form.loadings.count == 1 else "mixture")
-    options = Options.checked(empty.ndim, bandwidth, eps, kernel, criterion, support)
-    check_method(method, options, empty.ndim, empty.form)
+    d = models[0].n_w if components is None else np.size(components)
+    options = Options.checked(d, bandwidth, eps, kernel, criterion, support)
+    try:
+        empty = Log(empty_arrays(models[0], covs), law, components, True)
+    except VaryingModelError:
+        if (method := method or "auto") != "auto":
+            raise
+    else:
+        method = method or ("kdd" if empty.form.loadings.count == 1 else "mixture")
+        check_method(method, options, empty.ndim, empty.form)
     listed = _one_each(u, len(logs), models[0].n_u)
     job = Job(law, covs, components, Plan(method, options, grid, window, max_memory), shared, not listed)
     items = [Item(i, z, u[i] if listed else u, models[i]) for i, z in enumerate(logs)]

@@ -110,4 +110,5 @@ def identify_array(
         seed = dask.delayed(_seed)(parts[0]) if seed is None else seed
     while len(parts) > 1:
         parts = [dask.delayed(_merge)(*parts[start : start + _FAN_IN]) for start in range(0, len(parts), _FAN_IN)]
-    return estimate(parts[0].compute().finished(), plan.method, plan.options)
+    whole = parts[0].compute()
+    return plan.finished(estimate(whole.finished(), plan.method, plan.options), whole.whole_log(), law)

@@ -80,8 +80,9 @@ class Estimate(LearnedMethods):
     _kept: LogDigest = field(default_factory=LogDigest)  # stands in where there is no fitted data, as after `load`
 
     def __repr__(self) -> str:
+        counted = "residues" if self.learned is None else "readings"
         return (
-            f"<Estimate by {self.method} from {self.n_residues:,} residues: mean {self.mean.tolist()}, "
+            f"<Estimate by {self.method} from {self.n_residues:,} {counted}: mean {self.mean.tolist()}, "
             f"cov {self.cov.tolist()}, {len(self.warnings)} warning(s)>"
         )
 

@@ -15,7 +15,7 @@ from .._filter.uncertainty import Uncertainty
 from .._result.learned import Learned, Statement
 from .._trust.diagnostics import Diagnostic
 from .._trust.filter_data import FilterData
-from .._trust.findings import check_fit, describe, time_constants
+from .._trust.findings import check_fit, check_shape, describe, time_constants
 from .._trust.score import check_predictions, score_of
 from .._types import Floats
 
@@ -42,10 +42,12 @@ class FilterResult:
     def scored(self) -> int:
         return int(np.logical_or.reduce([part.fit.likelihood.scored for part in self.fit.parts]).sum())
 
-    def data(self) -> FilterData:
+    def data(self, components: tuple[int, ...]) -> FilterData:
         fit = self.fit
         guarded = fit.glitches.added_to(fit.noises, fit.log.steps)
-        return FilterData(fit.log, guarded, [part.block for part in fit.parts], self.uncertainties, self.scored)
+        return FilterData(
+            fit.log, guarded, [part.block for part in fit.parts], self.uncertainties, self.scored, components
+        )
 
     def _resolution(self) -> Floats:
         """Return half the period of the finest ripple of w's density that would show through what blurs one w."""
@@ -54,9 +56,9 @@ class FilterResult:
             blur[part.block.components] = 1 / np.maximum(part.fit.precisions.sum(axis=0), _LEAST_VARIANCE)
         return np.pi * np.sqrt(np.maximum(blur - variances, 1e-6 * blur) / np.log(self.scored / 4))
 
-    def fields(self) -> dict[str, Any]:
+    def fields(self, components: tuple[int, ...]) -> dict[str, Any]:
         """Return the fields of an `Estimate` that describe the process noise."""
-        log, density = self.fit.log, joined(self.fit.noises.process).density()
+        log, density = self.fit.log, joined(self.fit.noises.process).density().marginal(components)
         missing = log.steps - int(log.read.sum())
         outliers = int(log.read.sum() - self.fit.glitches.removed_from(log).read.sum())
         return {
@@ -64,18 +66,18 @@ class FilterResult:
             "tuning": None,
             "mean": density.mean(),
             "cov": density.cov(),
-            "components": tuple(range(log.n_w)),
+            "components": components,
             "n_residues": self.scored,
             "dropped": {
                 "missing_measurement": missing,
                 "first_state": log.steps - self.scored - missing - outliers,
                 "outlier": outliers,
             },
-            "resolution": self._resolution(),
+            "resolution": self._resolution()[list(components)],
             "grid": None,
             "diagnostics": self.diagnostics,
             "warnings": [check.message for check in self.diagnostics.values() if not check.passed],
-            "_filtered": self.data(),
+            "_filtered": self.data(components),
         }
 
     def learned_fields(self, guide: Guide, statement: Statement, unknowns: list[str], w_fixed: bool) -> dict[str, Any]:
@@ -85,12 +87,16 @@ class FilterResult:
         sigmas = np.where(sigmas > 0, sigmas, 1.0)
         covs = v.covs / np.outer(sigmas, sigmas)
         noise_density = MixtureDensity(
-            v.weights, v.means / sigmas, (covs + covs.swapaxes(1, 2)) / 2 + _LEAST_VARIANCE * np.eye(len(sigmas))
+            v.weights,
+            (v.means - v.weights @ v.means) / sigmas,
+            (covs + covs.swapaxes(1, 2)) / 2 + _LEAST_VARIANCE * np.eye(len(sigmas)),
         )
         v_fixed = statement == "fixed" or all(part.inseparable for part in fit.parts)
         sides = [side for side, fixed in (("process", w_fixed), ("sensor", v_fixed)) if not fixed]
         factors = np.sqrt(noise_density.cov().diagonal()) if statement == "guide" else None
-        description = describe(noises, sides, factors) + self.remarks
+        description = describe(noises, sides, v, factors) + self.remarks
+        if not w_fixed and not (shape := check_shape(fit)).passed:
+            description.append(str(shape.message))
         values, errors = fit.unknowns.tolist(), self.uncertainties[0].unknown_errors.tolist()
         description += [f"{name} is {x:.6g} +- {e:.2g}." for name, x, e in zip(unknowns, values, errors, strict=True)]
         learned = Learned(

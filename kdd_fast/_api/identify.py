@@ -13,7 +13,7 @@ from .._messages import announce
 from .._model.arrays import require_model
 from .._model.linear import LinearModel
 from .._model.noise.resolve import Noise
-from .._residues.log import Log
+from .._residues.log import Log, bound_arrays
 from .._summary.summary import MAX_MEMORY
 from .estimate import Estimate
 from .pipeline import GridChoice, Plan
@@ -120,7 +120,7 @@ def identify(
         from .cluster import identify_array
 
         return _run(partial(identify_array, model, z, noise, u, components, plan, runs), threads)
-    return _run(partial(plan.run, Log.of_model(model, z, noise, u, components, plan.weighted, runs)), threads)
+    return _run(partial(plan.identify, *bound_arrays(model, z, noise, u, runs), components), threads)
 
 
 def deconvolve(

@@ -22,10 +22,12 @@ from .._model.noise.resolve import Noise
 from .._result.learned import Statement
 from .estimate import Estimate
 from .filter_result import FilterResult
+from .residue_finish import residue_density
 from .states import checked_bound
 
 _SIDES: dict[str, Side] = {"w": "process", "v": "sensor"}
 _MOST_TERMS = 8
+_FINISHED = "The density of w is from the residues, which show its shape better. The filter uses the mixture."
 
 Progress = Callable[[str, float | None], None]
 
@@ -165,7 +167,12 @@ def learn(
         fit = fit_noises(Task(likelihood, fixed, limits, statement == "guide", tasks.append))
         tasks.append("Scoring held-out readings")
         found = FilterResult.of(fit, unknowns.names, statement == "guide")
-        fields = found.fields() | found.learned_fields(guide, statement, unknowns.names, process is not None)
+        fields = found.fields(tuple(range(first.n_w))) | found.learned_fields(
+            guide, statement, unknowns.names, process is not None
+        )
+        if process is None and terms is None and (better := residue_density(fit)):
+            fields |= better
+            fields["learned"].description.append(_FINISHED)
     fields["warnings"] += [doubt for stated in (process, guide.fixed) if stated for doubt in stated.doubts]
     result = Estimate(method="learn", **fields)
     announce(result.warnings)

@@ -3,12 +3,17 @@
 from copy import copy
 from dataclasses import dataclass, replace
 
+from numpy.typing import ArrayLike
+
 from .._base.grid import Grid
 from .._core.rows import MISSING, NO_INPUT, UNDETERMINED, USED
 from .._estimators.fit import Fit, Options
 from .._estimators.likelihood.mixture_residues import Sample
 from .._estimators.methods import check_method, fit_density
 from .._messages import InputError, Message, Option
+from .._model.arrays import Arrays
+from .._model.noise.law import Law
+from .._residues.constant import VaryingModelError
 from .._residues.loadings import SeveralValues
 from .._residues.log import Log
 from .._summary.binned import Binned
@@ -23,6 +28,7 @@ from .._summary.summary import MAX_MEMORY, Summary
 from .._trust.diagnostics import diagnose
 from .._trust.fitted_data import FittedData
 from .estimate import Estimate
+from .filter_route import identify_varying, refined
 
 GridChoice = Grid | int | tuple[int, ...] | None
 
@@ -71,7 +77,38 @@ class Plan:
 
     def run(self, log: Log) -> Estimate:
         check_method(self.method, self.options, log.ndim, log.form)
-        return estimate(self.summarise(log), self.method, self.options)
+        return self.finished(estimate(self.summarise(log), self.method, self.options), log.arrays, log.law)
+
+    @property
+    def leaves_route_open(self) -> bool:
+        """No option asks for residues in particular."""
+        options = self.options
+        asked = (
+            self.grid,
+            self.window,
+            options.support,
+            options.bandwidth,
+            options.eps,
+            options.kernel,
+            options.criterion,
+        )
+        return all(choice is None for choice in asked)
+
+    def finished(self, found: Estimate, arrays: Arrays | None, law: Law) -> Estimate:
+        """Let the filter improve on `auto`, if the whole log is at hand."""
+        if found.method != "auto" or arrays is None or not self.leaves_route_open:
+            return found
+        return refined(found, arrays, law)
+
+    def identify(self, arrays: Arrays, law: Law, components: ArrayLike | None) -> Estimate:
+        try:
+            log = Log(arrays, law, components, self.weighted)
+        except VaryingModelError:
+            if self.method != "auto" or not self.leaves_route_open:
+                raise
+        else:
+            return self.run(log)
+        return identify_varying(arrays, law, components)
 
 
 def _fit_on_grid(summary: Summary, glitches: Glitches, method: str, options: Options) -> tuple[Binned, Mdm, Fit]:

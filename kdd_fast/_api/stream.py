@@ -191,6 +191,16 @@ class Stream:
         joint = replace(other, summary=merged(stream.summary, theirs, offset), end=other.end + offset)
         return replace(joint, settings=self.settings, start=self.start, head=stream.head, partings=partings)
 
+    def whole_log(self) -> Arrays | None:
+        """Return every row so far, if all are still held."""
+        if self.summary is not None or self.head is None:
+            return None
+        rows = joined(self.held)
+        if not self.partings:
+            return rows
+        parted = np.isin(np.arange(self.start, self.end), self.partings)[:, None, None]
+        return rows._replace(run_starts=parted | (rows.run_starts != 0))
+
     def finished(self) -> Summary:
         """Return the summary of every row so far."""
         if self.head is None:

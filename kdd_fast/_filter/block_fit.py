@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._types import Floats
+from .candidate import SIDES
 from .gaussian import fit_gaussian, scanned
 from .likelihood import Likelihood
 from .maximise import Climbed, maximise
@@ -17,9 +18,9 @@ from .sizes import Sizes, lags_of, response, rounding
 
 # The search runs on samples of this many readings of a scalar model, and fewer of a costlier one.
 _SAMPLES = (12_000, 130_000)
-_FEWEST_SAMPLED = 4_000
+_FEWEST_SAMPLED = 2_500
 _TOLERANCE, _TOLERANCE_ON_ALL, _STEPS_ON_ALL, _MOST_STARTS = 0.03, 0.5, 6, 4
-_LONGEST_LAG, _SLOW = 5, 8  # steps that w takes to show: the most that the filter allows for, and far too many
+_SLOW = 8  # steps that w takes to show, beyond which the filter's memory of five terms is far too short
 
 Fixed = Sequence[list[Source] | None]  # the sources of w and of v that the user gave
 
@@ -41,6 +42,11 @@ def _samples(likelihood: Likelihood) -> list[int]:
     slower = max(cost(log.n_x, log.n_z, branches) / cost(2, 1, branches), 1.0)
     sizes = [max(int(size / slower), _FEWEST_SAMPLED) for size in _SAMPLES]
     return sizes if min(sizes[1], likelihood.readings) > 2 * sizes[0] else sizes[1:]
+
+
+def _rows_per_reading(likelihood: Likelihood) -> float:
+    """Return the usual distance between readings. Each w in between needs its place in the filter's memory."""
+    return float(np.minimum(np.diff(np.flatnonzero(likelihood.scored)), _SLOW).mean())
 
 
 def _on_all(whole: Likelihood, gaussian: Climbed, best: Climbed) -> tuple[Climbed, Climbed]:
@@ -65,8 +71,9 @@ def fit_block(whole: Likelihood, fixed: Fixed, limits: Limits, show: Callable[[s
     log = whole.log_for(gaussian.candidate.unknowns[0])
     Q, R = (joined(sources).moments()[1] for sources in (noises.process, noises.sensor))
     precisions = response(log, Q, R if R.ndim == 2 else np.median(R, axis=0))
-    shown_after = int(lags_of(precisions).min())
-    lag, slow = min(shown_after, _LONGEST_LAG), shown_after > _SLOW
+    lag = int(lags_of(precisions).min())
+    slow = lag > _SLOW
+    lag = round(lag * _rows_per_reading(whole))
     whole, sample = replace(whole, lag=lag), replace(sample, lag=lag, hasty=True)
 
     search = Search(
@@ -74,6 +81,11 @@ def fit_block(whole: Likelihood, fixed: Fixed, limits: Limits, show: Callable[[s
     )
     search.correlate()
     gaussian = search.best
+    if any(source.size > 1 for sources in fixed for source in sources or ()):  # the Gaussian fit has only their moments
+        start = gaussian.candidate
+        for side, sources in zip(SIDES, fixed, strict=True):
+            start = start.with_sources(side, sources or getattr(start, side))
+        search.best = maximise(sample, start, _TOLERANCE)
     show("Choosing the terms")
     search.begin()
     search.meet_limits()

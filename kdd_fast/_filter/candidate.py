@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from .._types import Floats
+from .._types import Floats, Mask
 from .free import ARRAYS, FreeSource
 from .noises import Noises, Source
 
@@ -80,6 +80,15 @@ class Candidate:
     def count(self) -> int:
         """The number of parameters."""
         return int(self.columns["unknowns"].stop)
+
+    @cached_property
+    def levels(self) -> Mask:
+        """Mark the means, if the model has parameters of its own. Far from zero, the two may trade off at length."""
+        marked = np.zeros(self.count, bool)
+        for place, source in self.free() if self.units.size else ():
+            spreads, shares, centres, _ = source.counts
+            marked[self.columns[place]][spreads + shares :][: min(centres, len(source.axes))] = source.has_mean
+        return marked
 
     def _mapped(self, change: Callable[[Place, FreeSource], FreeSource], unknowns: Floats, colour: Any) -> "Candidate":
         process, sensor = (

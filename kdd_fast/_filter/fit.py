@@ -99,6 +99,14 @@ def _require_readings(likelihood: Likelihood) -> None:
         )
 
 
+def _require_distinct(log: FilterLog) -> None:
+    for first, second in combinations(range(log.n_z), 2):
+        if np.array_equal(log.z[:, first], log.z[:, second], equal_nan=True):
+            raise InputError(
+                f"Sensors {first} and {second} have the very same readings.", remedy="Leave one of them out."
+            )
+
+
 def _without_memory(log: FilterLog) -> bool:
     """Say whether each reading is one w plus one v in the same proportions, with no spare sensor to compare."""
     if max(len(log.H), len(log.gain), len(log.scale)) > 1 or (log.H @ log.F).any():
@@ -147,6 +155,7 @@ def _better_together(together: Part, apart: list[Part]) -> bool:
 def fit_noises(task: Task) -> Fit:
     given = task.whole
     _require_readings(given)
+    _require_distinct(given.first.log)
     glitches = find_glitches(given.first.log)
     if glitches.rows.size:
         task = replace(task, whole=given.changed(glitches.removed_from))

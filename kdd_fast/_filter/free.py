@@ -18,6 +18,13 @@ ARRAYS = ("weights", "means", "roots", "stickiness")
 _LEAST_ABOVE_FLOOR = 0.1  # a variance starts at least this share of the floor above it, so that it can move
 MOST_STICKY = 1 - 1e-6
 
+# Tied terms share a normal score g out among them, and the logarithm of a term's deviation is a + b g + c g^2. That
+# comes within 0.03 of Student, Laplace and logistic laws, with far fewer parameters than free terms need for them.
+TIED_WEIGHTS = np.array([0.25, 0.47, 0.23, 0.047, 0.003])
+_TIED_SCORES = np.array([-1.27, -0.04, 1.01, 2.0, 3.05])  # the mean of g in each share
+_TIE_UNIT = 0.2
+TIED_POWERS = np.array([_TIED_SCORES, _TIED_SCORES**2 - 1])
+
 
 class Lasting(Enum):
     """How terms last. A term stays on with its stickiness; else the next is drawn afresh."""
@@ -42,6 +49,7 @@ class FreeSource:
     has_mean: bool = False
     skewed: bool = False  # each term has a mean of its own
     lasting: Lasting = Lasting.NEVER
+    tied: bool = False  # the terms have TIED_WEIGHTS and one mean, and differ only in scale
 
     @classmethod
     def gaussian(cls, axes: tuple[int, ...], typical: Floats, floor: Floats, has_mean: bool) -> "FreeSource":
@@ -76,27 +84,36 @@ class FreeSource:
         return self.roots @ self.roots.swapaxes(2, 3) + np.diag(self.floor)
 
     @property
+    def free_terms(self) -> int:
+        return 1 if self.tied else self.size
+
+    @property
     def lasts(self) -> bool:
         return self.lasting is not Lasting.NEVER and self.size > 1
 
     @cached_property
     def counts(self) -> tuple[int, int, int, int]:
-        """The numbers of parameters for the deviations and correlations, the weights, the means and the stickiness."""
+        """The numbers of parameters for the deviations, the weights or the tie, the means and the stickiness."""
         size, d = self.size, len(self.axes)
         means = (size - 1 if self.skewed else 0) + int(self.has_mean)
         sticky = {Lasting.ALIKE: 1, Lasting.EACH: size}.get(self.lasting, 0) if size > 1 else 0
+        if self.tied:
+            return d * (d + 1) // 2, len(TIED_POWERS), means * d, 0
         return size * d * (d + 1) // 2, size - 1, means * d, sticky
 
     def moved(self, steps: Floats) -> "FreeSource":
         """Return one model for each row of `steps`."""
-        (spreads, shares, centres, _), models, size, d = self.counts, len(steps), self.size, len(self.axes)
+        (spreads, shares, centres, _), models, size, d = self.counts, len(steps), self.free_terms, len(self.axes)
         factors = np.zeros((models, size, d, d))
         factors[:, :, range(d), range(d)] = np.exp(steps[:, : size * d]).reshape(models, size, d)
         if d > 1:
             factors[:, :, *np.tril_indices(d, -1)] = steps[:, size * d : spreads].reshape(models, size, -1)
         weights, steps = self.weights.repeat(models, 0), steps[:, spreads:]
-        weights[:, 1:] *= np.exp(steps[:, :shares])
-        weights /= weights.sum(axis=1, keepdims=True)
+        if self.tied:
+            factors = factors * np.exp(_TIE_UNIT * steps[:, :shares] @ TIED_POWERS)[:, :, None, None]
+        else:
+            weights[:, 1:] *= np.exp(steps[:, :shares])
+            weights /= weights.sum(axis=1, keepdims=True)
         means = self._moved_means(steps[:, shares : shares + centres].reshape(models, centres // d, d), weights)
         stickiness, steps = self.stickiness.repeat(models, 0), steps[:, shares + centres :]
         if steps.size:
@@ -109,8 +126,10 @@ class FreeSource:
         if count == 0:
             return means
         units = np.sqrt(np.maximum(np.diagonal(self.covs, axis1=2, axis2=3), self.typical))
-        if self.has_mean:
-            return means + steps * (units if self.skewed else units.min(axis=1, keepdims=True))
+        if self.has_mean:  # the first step moves all terms, and each of the others one more
+            if count > 1:
+                means[:, 1:] += steps[:, 1:] * units[:, 1:]
+            return means + steps[:, :1] * units.min(axis=1, keepdims=True)
         means[:, 1:] += steps * units[:, 1:]
         return means - (weights[:, :, None] * means).sum(axis=1, keepdims=True)
 
@@ -126,7 +145,7 @@ class FreeSource:
 
     def log_prior(self) -> Floats | float:
         """Return a weak preference for terms that hold a reading or more, and that are of one width."""
-        if self.size == 1:
+        if self.free_terms == 1:
             return 0.0
         widths = 0.5 * np.log(np.diagonal(self.covs, axis1=2, axis2=3))
         unlike = np.hypot(1.0, widths - widths.mean(axis=1, keepdims=True))

@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
+from .._residues.scales import rank, unit_columns
 from .._types import Floats
 from .candidate import Candidate
 from .free import FreeSource, Lasting
 from .likelihood import Likelihood
+from .log import FilterLog
 from .maximise import Climbed, maximise
 from .moves import Limits, scaled
 from .noises import Source
-from .sizes import Sizes, first_misses, usual_variance
+from .sizes import Sizes, first_misses, typical_matrix, usual_variance
 
 _FLOOR_OF_W, _FLOOR_OF_V = 1e-14, 1e-6  # of the typical variance; a slow drift matters however small its steps
 _SCANNED = 10.0 ** np.array([-10, -7, -4.5, -2.5, -1, 0, 1.5, 4])  # factors of a variance
@@ -20,14 +23,23 @@ _LOST_DIGITS = 1e4  # readings this far beyond their misses are taken about a tr
 _TOLERANCE = 0.01
 
 
-def _start(sizes: Sizes, fixed: Sequence[list[Source] | None], unknowns: Floats, limits: Limits) -> Candidate:
-    def axes(typical: Floats, floor: float, has_mean: bool) -> list[FreeSource]:
-        return [FreeSource.gaussian((i,), typical[[i]], floor * typical[[i]], has_mean) for i in range(len(typical))]
+def _spare(log: FilterLog) -> list[bool]:
+    """Mark the sensors that measure nothing beyond those before them. Only their offsets can be known."""
+    H = typical_matrix(log.H)
+    ranks = [0, *(rank(unit_columns(H[: i + 1].T).T) for i in range(log.n_z))]
+    return [len(log.H) == 1 and before == after for before, after in pairwise(ranks)]
 
-    process = axes(sizes.w, _FLOOR_OF_W, True)
+
+def _start(
+    log: FilterLog, sizes: Sizes, fixed: Sequence[list[Source] | None], unknowns: Floats, limits: Limits
+) -> Candidate:
+    def axes(typical: Floats, floor: float, means: list[bool]) -> list[FreeSource]:
+        return [FreeSource.gaussian((i,), typical[[i]], floor * typical[[i]], mean) for i, mean in enumerate(means)]
+
+    process = axes(sizes.w, _FLOOR_OF_W, [True] * log.n_w)
     if isinstance(limits.persistence, float):
         process = [replace(s, lasting=Lasting.HELD, stickiness=np.full((1, 1), limits.persistence)) for s in process]
-    sensor = fixed[1] or axes(sizes.v, _FLOOR_OF_V, False)
+    sensor = fixed[1] or axes(sizes.v, _FLOOR_OF_V, _spare(log))
     return Candidate(tuple(fixed[0] or process), tuple(sensor), unknowns[None], np.where(unknowns, np.abs(unknowns), 1))
 
 
@@ -65,7 +77,8 @@ def fit_gaussian(
     """
     log = whole.first.log
     misses = first_misses(log)
-    start = _start(Sizes.of(log, misses), fixed, whole.start, limits)
+    fixed = [sources and [source.as_gaussian() for source in sources] for sources in fixed]
+    start = _start(log, Sizes.of(log, misses), fixed, whole.start, limits)
     if (np.nanmax(np.abs(log.z), axis=0) > _LOST_DIGITS * np.sqrt(misses)).any():
         track = whole.filtered(start).x
         whole = whole.changed(lambda log: log.about(track))
@@ -74,7 +87,7 @@ def fit_gaussian(
     innovations = sample.filtered(rough, predictions=True).innovations[sample.scored]
     found = np.array([usual_variance(column) for column in innovations.T])
     sizes = Sizes.of(log, np.where(found > 0, found, misses))
-    start = replace(_start(sizes, fixed, whole.start, limits), unknowns=rough.unknowns)
+    start = replace(_start(log, sizes, fixed, whole.start, limits), unknowns=rough.unknowns)
     for (place, source), (_, values) in zip(start.free(), rough.free(), strict=True):
         start = start.with_source(place, source.with_terms(values.weights[0], values.means[0], values.covs[0]))
     return whole, sample, sizes, maximise(sample, scanned(sample, start), _TOLERANCE, most_steps=100)

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.linalg import root
+from .._messages import At, InputError, Option
 from .._model.linear import LinearModel
 from .._model.noise.resolve import Noise, resolve
 from .._types import Floats
 from .log import FilterLog
 from .noises import Source
-from .sizes import typical_matrix
+from .sizes import stated_deviations, typical_matrix
 from .stated import Stated
 
 
@@ -41,10 +42,23 @@ class Guide:
 
     def log(self, model: LinearModel, z: ArrayLike, u: ArrayLike | None, runs: ArrayLike | None) -> FilterLog:
         log = FilterLog.of(model, z, u, runs, self.covs)
-        return replace(log, z=log.z - self.mean, scale=self.scale)
+        log = replace(log, z=log.z - self.mean, scale=self.scale)
+        exact = ~np.isnan(log.z) & (stated_deviations(log) == 0)
+        if exact.any():
+            raise InputError(
+                "The stated sigma is 0 ",
+                At((int(exact.any(axis=1).argmax()),)),
+                ", and no factor can make that the true one.",
+                remedy=(
+                    "Mark such readings as missing (NaN), or take them as exact with ",
+                    Option("fixed_noise", True),
+                    ".",
+                ),
+            )
+        return log
 
     def in_units(self, v: Source) -> Source:
-        """Return the sensor noise of a usual row, in the units of z, with its mean taken out."""
+        """Return the sensor noise of a usual row, in the units of z."""
         matrix = np.eye(len(self.mean)) if self.fixed else root(self.usual)
         covs = v.covs if v.covs.ndim == 3 else v.covs[np.argsort(v.covs.sum(axis=(1, 2, 3)))[len(v.covs) // 2]]
-        return Source(v.axes, v.weights, (v.means - v.weights @ v.means) @ matrix.T, matrix @ covs @ matrix.T)
+        return Source(v.axes, v.weights, v.means @ matrix.T, matrix @ covs @ matrix.T)

@@ -18,6 +18,7 @@ _TOO_COARSE = 1e-3  # a difference that changes a row's log-likelihood by this m
 _WILD_SCORE = 8.0  # beyond it, a row's outer product overstates its curvature
 _RIDGE = 0.5
 _LONGEST_STEP = 2.5
+_RESTRAINT_OF_LEVELS = 1e-6
 _LENGTHS = np.array([0.1, 0.4, 1.0, 2.2, 6.0])  # of the plain step
 _CORRECTED_LENGTHS = np.array([0.5, 1.0])  # of the step that allows for the curvature met so far
 _CAUTIOUS_STEP = 0.3
@@ -37,21 +38,25 @@ def scores_of(likelihood: Likelihood, candidate: Candidate, differences: Floats)
 
     `differences` are made smaller, in place, for parameters that turn out to be sensitive.
     """
-    count = candidate.count
+    count, central = candidate.count, candidate.levels.copy()  # a one-sided difference would bias that trade-off
+    central[candidate.columns["unknowns"]] = True
+    ahead, behind = slice(1, count + 1), np.where(central, count + central.cumsum(), 0)
     for _ in range(3):
-        steps = np.zeros((-(-(count + 1) // LANES) * LANES, count))
-        steps[1 : count + 1] = np.diag(differences)
+        steps = np.zeros((-(-(count + 1 + central.sum()) // LANES) * LANES, count))
+        steps[ahead] = np.diag(differences)
+        steps[behind[central]] = -steps[ahead][central]
         moved = candidate.moved(steps)
         rows, prior = likelihood.rows(moved), moved.log_prior()
-        scores = rows[:, 1 : count + 1] - rows[:, :1]
+        scores = rows[:, ahead] - (rows[:, behind] if central.any() else rows[:, :1])
+        spans = np.where(central, 2 * differences, differences)
         sizes = np.abs(scores[:: len(scores) // 512 + 1]).mean(axis=0)
         if not (sizes > _TOO_COARSE).any():
             break
         differences *= np.where(sizes > _TOO_COARSE, _DIFFERENCE / np.fmax(sizes, _TOO_COARSE), 1.0)
-    scores /= differences
+    scores /= spans
     if not np.isfinite(sizes).all():  # a parameter at the edge of its range stays there
         scores = np.nan_to_num(scores, posinf=0.0, neginf=0.0)
-    return rows[:, 0], scores, (prior[1 : count + 1] - prior[0]) / differences
+    return rows[:, 0], scores, (prior[ahead] - prior[behind]) / spans
 
 
 def first_differences(candidate: Candidate) -> Floats:
@@ -66,9 +71,9 @@ def _curvature(scores: Floats) -> Floats:
     return scores.T @ scores - excess.T @ excess
 
 
-def _solved(curvature: Floats, gradient: Floats, ridge: float) -> Floats:
+def _solved(curvature: Floats, gradient: Floats, ridge: Floats) -> Floats:
     scale = np.sqrt(np.abs(curvature.diagonal()) + ridge)
-    scaled = curvature / scale / scale[:, None] + np.diag(ridge / scale**2 + 1e-10)
+    scaled = curvature / scale / scale[:, None] + np.diag(ridge / scale**2 + 1e-13)
     return np.linalg.solve(scaled, gradient / scale) / scale
 
 
@@ -83,16 +88,20 @@ def _corrected(curvature: Floats, secants: list[tuple[Floats, Floats]]) -> Float
     return curvature
 
 
-def _trial_steps(curvature: Floats, gradient: Floats, secants: list[tuple[Floats, Floats]]) -> tuple[Floats, float]:
-    """Return LANES steps, and the rise that the plain one promises."""
-    plain, corrected = (_solved(matrix, gradient, _RIDGE) for matrix in (curvature, _corrected(curvature, secants)))
-    ridge, cautious = _RIDGE, plain
-    while np.abs(cautious).max() > _CAUTIOUS_STEP:
-        ridge *= 8
+def _trial_steps(
+    curvature: Floats, gradient: Floats, secants: list[tuple[Floats, Floats]], levels: Mask
+) -> tuple[Floats, float]:
+    """Return LANES steps, and the rise that the plain one promises. `levels` may move any distance."""
+    restraint = np.where(levels, _RESTRAINT_OF_LEVELS, 1.0)
+    ridge = _RIDGE * restraint**2
+    plain, corrected = (_solved(matrix, gradient, ridge) for matrix in (curvature, _corrected(curvature, secants)))
+    cautious = plain
+    while np.abs(cautious * restraint).max() > _CAUTIOUS_STEP:
+        ridge = 8 * ridge
         cautious = _solved(curvature, gradient, ridge)
     last = 0.7 * plain if cautious is plain else cautious
     steps = np.vstack([np.outer(_LENGTHS, plain), np.outer(_CORRECTED_LENGTHS, corrected), last])
-    longest = np.abs(steps).max(axis=1, keepdims=True)
+    longest = np.abs(steps * restraint).max(axis=1, keepdims=True)
     return steps * (_LONGEST_STEP / np.maximum(longest, _LONGEST_STEP)), 0.5 * float(gradient @ plain)
 
 
@@ -121,7 +130,7 @@ def maximise(
             return Climbed(candidate, -np.inf)
         if taken is not None:
             secants.append((taken[0], taken[1] - gradient))
-        steps, promised = _trial_steps(_curvature(scores), gradient, secants[-_SECANTS:])
+        steps, promised = _trial_steps(_curvature(scores), gradient, secants[-_SECANTS:], candidate.levels)
         if promised < 0.1 * tolerance and number:
             break
         for _ in range(_RETRIES + 1):

@@ -9,13 +9,14 @@ import numpy as np
 
 from .._types import Floats
 from .candidate import SIDES, Candidate, Colour, Place, Side
-from .free import FreeSource, Lasting
+from .free import TIED_POWERS, TIED_WEIGHTS, FreeSource, Lasting
 from .noises import joined
 
-_MOST_TERMS = {"process": 5, "sensor": 4}  # of one source; one less if it has several axes
-_MOST_COMBINED = 9  # terms of one noise, over all its sources
+_MOST_TERMS = {"process": (5, 4, 3), "sensor": (4, 3, 2)}  # of a source with one axis, two, or more
+_MOST_COMBINED = 10  # terms of one noise, over all its sources
 _LEAST_TO_SPLIT = 0.02  # of the typical variance: a term that has shrunk out of sight starts again from here
 _STICKINESS = (0.3, 0.7, 0.9, 0.98)
+_TIES = ((0.25, 0.025), (0.42, 0.075), (0.53, -0.06), (0.7, 0.15))  # near t(8), t(3), Laplace and t(1.5)
 _RHOS = (-0.5, 0.3, 0.6, 0.85, 0.97)
 _DRIFT_RHOS, _DRIFT_SHARES = (0.5, 0.8, 0.95, 0.995), (0.3, 3.0)
 
@@ -77,14 +78,14 @@ def _split(source: FreeSource, term: int, how: Split, direction: int = 0) -> Fre
     )
 
 
-def _splits(source: FreeSource, ways: tuple[Split, ...], limits: Limits) -> list[FreeSource]:
-    """A source that has a mean gets one for each term. One of mean zero does only where the split needs it."""
-    by_place = bool(ways[0].apart)
-    if limits.slow and source.has_mean:
+def _splits(source: FreeSource, ways: tuple[Split, ...], limits: Limits, side: Side) -> list[FreeSource]:
+    """The terms of w get means of their own. Those of v do only where the split needs it."""
+    by_place, of_process = bool(ways[0].apart), side == "process"
+    if limits.slow and of_process:
         if by_place:
             return []
     else:
-        source = replace(source, skewed=source.skewed or source.has_mean or by_place)
+        source = replace(source, skewed=source.skewed or of_process or by_place)
     directions = range(min(len(source.axes), 2) if by_place else 1)
     return [_split(source, term, way, i) for term, way, i in product(range(source.size), ways, directions)]
 
@@ -103,7 +104,7 @@ def may_split(candidate: Candidate, place: Place, limits: Limits) -> bool:
     if (wanted := limits.terms_of(side)) is not None:
         return bool(source.size < wanted)
     combined = candidate.terms(side) // source.size * (source.size + 1)
-    return bool(source.size < _MOST_TERMS[side] - (len(source.axes) > 1) and combined <= _MOST_COMBINED)
+    return bool(source.size < _MOST_TERMS[side][min(len(source.axes), 3) - 1] and combined <= _MOST_COMBINED)
 
 
 def more_terms(candidate: Candidate, place: Place, limits: Limits) -> Iterator[Move]:
@@ -111,7 +112,7 @@ def more_terms(candidate: Candidate, place: Place, limits: Limits) -> Iterator[M
         candidate = _rounded(candidate, limits)
         source = getattr(candidate, place[0])[place[1]]
         by_width, by_place = (
-            [candidate.with_source(place, split) for split in _splits(source, ways, limits)]
+            [candidate.with_source(place, split) for split in _splits(source, ways, limits, place[0])]
             for ways in (_BY_WIDTH, _BY_PLACE)
         )
         if source.skewed and source.size > 1:  # from either start, the terms can then go anywhere
@@ -130,7 +131,7 @@ def _every_source_split(
         start = _rounded(candidate, limits)
         for side, way in zip(sides, choice, strict=True):
             for place, source in start.free(side):
-                if may_split(start, place, limits) and (splits := _splits(source, (way,), limits)):
+                if may_split(start, place, limits) and (splits := _splits(source, (way,), limits, side)):
                     start = start.with_source(place, splits[0])
         starts.append(start)
     return starts if starts[0].count > candidate.count else []
@@ -172,7 +173,7 @@ def persistence(candidate: Candidate, limits: Limits) -> Iterator[Move]:
         if source.lasting is Lasting.ALIKE and source.size > 2:
             yield Move(f"{place} each lasting", [candidate.with_source(place, replace(source, lasting=Lasting.EACH))])
         elif source.lasting is Lasting.NEVER and (source.size > 1 or may_split(candidate, place, limits)):
-            shapes = [source] if source.size > 1 else _splits(source, (_BY_WIDTH[0], _BY_WIDTH[2]), limits)
+            shapes = [source] if source.size > 1 else _splits(source, (_BY_WIDTH[0], _BY_WIDTH[2]), limits, "process")
             lasting = [
                 replace(shape, lasting=Lasting.ALIKE, stickiness=np.full((1, shape.size), stickiness))
                 for shape, stickiness in product(shapes, _STICKINESS)
@@ -270,3 +271,21 @@ def mean_moves(candidate: Candidate, limits: Limits) -> Iterator[Move]:
             yield Move(f"{place} skew", [candidate.with_source(place, start) for start in starts])
         if source.has_mean and not (source.skewed and source.size > 1):
             yield Move(f"{place} no mean", [candidate.with_source(place, source.changed(has_mean=False))])
+
+
+def ties(candidate: Candidate, limits: Limits) -> Iterator[Move]:
+    """Replace the free terms of a symmetric source by smoothly heavy tails."""
+    for place, source in candidate.free():
+        free = source.free_terms > 1 and not (source.skewed or source.lasts) and limits.terms_of(place[0]) is None
+        if not free or candidate.terms(place[0]) // source.size * len(TIED_WEIGHTS) > _MOST_COMBINED:
+            continue
+        weights, covs, size = source.weights[0], source.covs[0], len(TIED_WEIGHTS)
+        widths = np.linalg.slogdet(covs)[1] / len(source.axes)
+        core = covs[weights.argmax()] * np.exp(weights @ widths - widths[weights.argmax()])
+        starts = []
+        for shape, factor in product(_TIES, (0.75, 1.0)):
+            scales = factor * np.exp(2 * np.array(shape) @ TIED_POWERS)
+            tied = replace(source, tied=True)
+            tied = tied.with_terms(TIED_WEIGHTS, source.means[0, [0] * size], core * scales[:, None, None])
+            starts.append(candidate.with_source(place, tied))
+        yield Move(f"{place} tied", starts)

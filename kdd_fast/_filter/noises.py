@@ -46,6 +46,12 @@ class Source:
         spreads = self.covs + offsets[..., :, None] * offsets[..., None, :]
         return mean, (self.weights[..., None, None] * spreads).sum(axis=-3)
 
+    def as_gaussian(self) -> "Source":
+        if self.size == 1:
+            return self
+        mean, cov = self.moments()
+        return Source(self.axes, np.ones(1), mean[None], cov[..., None, :, :])
+
     def density(self) -> MixtureDensity:
         return MixtureDensity(self.weights, self.means, self.covs)
 

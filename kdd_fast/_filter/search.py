@@ -29,7 +29,7 @@ _TELLS_COLOURS_APART = 5.0  # nats between colour in w and in v
 def _additions(candidate: Candidate) -> int:
     sources = [source for _, source in candidate.free()]
     lasting = sum(source.lasts + (source.lasts and source.lasting is Lasting.EACH) for source in sources)
-    return sum(source.size - 1 for source in sources) + lasting + (candidate.colour is not None)
+    return sum(1 if source.tied else source.size - 1 for source in sources) + lasting + (candidate.colour is not None)
 
 
 @dataclass
@@ -65,6 +65,7 @@ class Search:
         before, winner = self.best, None if forced else self.best
         since = before.loglik - max(_WORTH_RETRYING * (before.loglik - self.baseline), _PER_ADDITION)
         rivals = [move for move in rivals if move.starts and (forced or self.failed.get(move.name, -np.inf) < since)]
+        rivals = [move for move in rivals if forced or self.likelihood.affords(move.starts[0])]
         for move in rivals:
             margin = 0.0 if winner is before else 3 * self.tolerance  # two starts often reach the same top
             found = self.climb(move, self.worth(winner) + margin if winner else -np.inf)
@@ -99,17 +100,17 @@ class Search:
             if candidate.colour is None or candidate.colour.side != side:
                 yield moves.colour(moves.without_colour(candidate), side, self.limits)
 
-    def _try_colour(self) -> bool:
-        """Attempt colour if the predictions' misses have any autocorrelation, or to move it to the other noise."""
+    def _likely_colours(self) -> Iterator[Move]:
+        """Offer colour if the predictions' misses have any autocorrelation, or to move it to the other noise."""
         candidate = self.best.candidate
         if not self._colour_sides() or (candidate.colour and self.limits.rho is not None):
-            return False
+            return
         if candidate.colour is None:
             correlations, pairs = autocorrelations(self.likelihood.normal_scores(candidate), max(_BY_CHANCE))
             squares = (pairs * correlations**2).cumsum(axis=0).max(axis=1)
             if all(squares[lags - 1] < limit for lags, limit in _BY_CHANCE.items()):
-                return False
-        return self.attempt(self._colours())
+                return
+        yield from self._colours()
 
     def _first_terms(self, side: Side) -> Iterator[Move]:
         """Offer a second term to a Gaussian noise: one for all its axes together, or one for each."""
@@ -145,34 +146,38 @@ class Search:
 
     def begin(self) -> None:
         """Take the first step from white Gaussian noise, where a wrong one is hardest to undo."""
-        self._try_colour()
         gaussian = self.best
-        self.attempt(
-            [move for side in SIDES if gaussian.candidate.terms(side) == 1 for move in self._first_terms(side)]
-        )
+        self.attempt([*self._likely_colours(), *(move for side in SIDES for move in self._first_terms(side))])
+        if self.best.candidate.colour is not None:
+            gaussian = self.best
+            self.attempt([move for side in SIDES for move in self._first_terms(side)])
         if self.best.loglik - gaussian.loglik > _WILD_GAIN * self.likelihood.readings:
             self.attempt(moves.heavy_tails(gaussian.candidate, self.best.candidate, self.limits))
 
+    def _more_terms(self, side: Side) -> bool:
+        if self.best.candidate.terms(side) == 1 and self.attempt(self._first_terms(side)):
+            return True
+        places = [place for place, _ in self.best.candidate.free(side)]
+        return sum(self.attempt(moves.more_terms(self.best.candidate, place, self.limits)) for place in places) > 0
+
     def grow(self) -> None:
+        """Add terms while they pay. Only then try colour, which slows every pass, and last take things away."""
+        lasting, simpler = (partial(offer, limits=self.limits) for offer in (moves.persistence, moves.simpler))
         for _ in range(_MOST_ROUNDS):
-            changed = self._each(partial(moves.persistence, limits=self.limits))
-            for side in reversed(SIDES):
-                if self.best.candidate.terms(side) == 1 and self.attempt(self._first_terms(side)):
-                    changed = True
-                    continue
-                for place, _ in list(self.best.candidate.free(side)):
-                    changed |= self.attempt(moves.more_terms(self.best.candidate, place, self.limits))
-            if not changed and not self._try_colour() and not self._each(partial(moves.simpler, limits=self.limits)):
+            grown = [self._each(lasting), self._more_terms("sensor"), self._more_terms("process")]
+            if not (any(grown) or self.attempt(self._likely_colours()) or self._each(simpler)):
                 break
 
     def settle(self, tolerance: float) -> None:
         self._each(partial(moves.mean_moves, limits=self.limits))
+        self._each(partial(moves.ties, limits=self.limits))
         self.likelihood = replace(self.likelihood, hasty=False)
         self.best = maximise(self.likelihood, self.best.candidate, tolerance)
 
     def simplest(self, gaussian: Climbed, tolerance: float) -> Climbed:
         """Return the Gaussian fit, settled as the best one is. It is the best itself if nothing was added."""
-        if not _additions(self.best.candidate):
+        best = self.best.candidate
+        if best.colour is None and best.terms("process") == best.terms("sensor") == 1:
             return self.best
         search = Search(self.likelihood, self.limits, gaussian, gaussian.loglik)
         search.settle(tolerance)

@@ -51,7 +51,7 @@ def first_misses(log: FilterLog) -> Floats:
     for sensor in np.flatnonzero(found == 0)[:1]:
         which = f"Sensor {sensor} has" if log.n_z > 1 else "The data have"
         raise InputError(
-            f"{which} no two readings that differ within a run, so there is no noise to measure.",
+            f"{which} no readings, or none that differ within a run, so there is no noise to measure.",
             remedy="Leave a constant or empty measurement out of the model.",
         )
     return found

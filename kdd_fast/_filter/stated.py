@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._messages import InputError
-from .._model.noise.as_mixture import TOLERANCE, as_mixture, axis_mixtures
-from .._model.noise.resolve import Noise
+from .._model.noise.as_mixture import TOLERANCE, mixtures_of_law
+from .._model.noise.law import Law
+from .._model.noise.resolve import Noise, resolve
 from .._types import Floats
 from .noises import Source
 
@@ -19,19 +20,24 @@ class Stated:
 
     @classmethod
     def of(cls, noise: Noise, size: int, name: str) -> "Stated":
-        axes = axis_mixtures(noise, size, name)
-        mixtures = [as_mixture(noise, size, name)] if axes is None else axes
-        sources = []
-        for i, (weights, means, covs, _) in enumerate(mixtures):
-            own = tuple(range(size)) if axes is None else (i,)
-            sources += Source(own, weights, means, covs[0] if len(covs) == 1 else np.nan_to_num(covs)).split()
-        doubts = []
-        if (error := max(mixture[3] for mixture in mixtures)) > TOLERANCE:
-            doubts.append(
-                f"The filter takes {name} as a Gaussian mixture that differs from it by {error:.2g}, in the integral "
-                f"of the absolute difference. The usual tolerance is {TOLERANCE}."
+        return cls.of_law(*resolve(noise, size, name), name)
+
+    @classmethod
+    def of_law(cls, law: Law, covs: Floats, name: str) -> "Stated":
+        sources: list[Source] = []
+        first, error = 0, 0.0
+        for mixture in mixtures_of_law(law, covs, name):
+            size, own = (
+                mixture.means.shape[1],
+                mixture.covs[0] if len(mixture.covs) == 1 else np.nan_to_num(mixture.covs),
             )
-        return cls(sources, mixtures[0][2] if axes is None else np.zeros((1, 1, size, size)), doubts)
+            sources += Source(tuple(range(first, first + size)), mixture.weights, mixture.means, own).split()
+            first, error = first + size, max(error, mixture.error / size)
+        doubt = (
+            f"The filter takes {name} as a Gaussian mixture that differs from it by {error:.2g} on an axis, in the "
+            f"integral of the absolute difference. The usual tolerance is {TOLERANCE}."
+        )
+        return cls(sources, covs, [doubt] if error > TOLERANCE else [])
 
     def between_steps(self, steps: int, name: str) -> list[Source]:
         """Return the sources of a process noise, having checked any covariances that are given for each step."""

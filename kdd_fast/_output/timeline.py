@@ -22,7 +22,15 @@ def draw(figure: Figure, timeline: Timeline, sensors: list[str]) -> None:
         low, high = readings.get_ylim()
         own = timeline.outlier_sensors == sensor
         marks = timeline.outlier_rows[own], timeline.outlier_z[own].clip(low, high)
-        readings.plot(*marks, "x", color=RED, markersize=4, clip_on=False, label="outliers (at the edge if beyond it)")
+        readings.plot(
+            *marks,
+            "x",
+            color=RED,
+            markersize=4,
+            clip_on=False,
+            in_layout=False,
+            label="outliers (at the edge if beyond it)",
+        )
         readings.set_ylim(low, high)
         deviations = timeline.deviations[:, sensor]
         regimes.axhline(1.0, color=GREY, linewidth=0.8)

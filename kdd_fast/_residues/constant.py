@@ -5,12 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._messages import Call, InputError
+from .._messages import Call, InputError, Option
 from .._model.arrays import BETWEEN_STEPS, Arrays
 
 _ROUNDING = 1e-6  # of an entry's size
 _ROUNDING_OF_STATE = 1e-12  # on F's diagonal, which multiplies positions that may be huge
 _JITTER = 0.05
+
+
+class VaryingModelError(InputError):
+    """A model with few sensors varies from step to step, so its residues have no one form."""
 
 
 def with_constant_model(arrays: Arrays) -> Arrays:
@@ -45,11 +49,15 @@ def _range(array: NDArray[Any], run_starts: NDArray[Any] | None) -> tuple[NDArra
 def _varies(name: str, change: float, n_z: int, n_x: int) -> InputError:
     amount = f", by up to {change:.2g} of an entry's size" if np.isfinite(change) else ""
     jitter = "If that is only a clock's jitter, state one constant step. " if change < _JITTER else ""
-    return InputError(
-        f"With {n_z} sensor(s) for {n_x} states, a density needs constant F, H and noise_gain, but {name} varies from "
+    return VaryingModelError(
+        f"With {n_z} sensor(s) for {n_x} states, residues need constant F, H and noise_gain, but {name} varies from "
         f"step to step{amount}.",
         remedy=(
-            f"{jitter}For a model that varies, use ",
+            f"{jitter}For a model that varies, give the whole log in memory to ",
+            Call("kdd.identify"),
+            " with ",
+            Option("method", "auto"),
+            "; or use ",
             Call("kdd.learn"),
             "; or ",
             Call("kdd.estimate_moments"),

@@ -67,6 +67,18 @@ def _metric(typical: Floats, tall: bool, weighted: bool) -> Floats:
     return np.ones_like(typical)
 
 
+def bound_arrays(
+    model: LinearModel, z: ArrayLike, noise: Noise, u: ArrayLike | None, runs: ArrayLike | None
+) -> tuple[Arrays, Law]:
+    """Return a log's arrays, checked against its model, and the law of its sensor noise."""
+    measurements = measurements_of(model, z)
+    law, covs = resolve(noise, model.n_z)
+    arrays = arrays_of(measurements, inputs_of(model, u), model_arrays(model), covs)
+    if runs is not None:
+        arrays = arrays._replace(run_starts=run_starts(runs, arrays.steps))
+    return arrays, law
+
+
 class Log:
     """Nothing of the log's length is copied.
 
@@ -111,12 +123,7 @@ class Log:
         weighted: bool,
         runs: ArrayLike | None = None,
     ) -> "Log":
-        measurements = measurements_of(model, z)
-        law, covs = resolve(noise, model.n_z)
-        arrays = arrays_of(measurements, inputs_of(model, u), model_arrays(model), covs)
-        if runs is not None:
-            arrays = arrays._replace(run_starts=run_starts(runs, arrays.steps))
-        return cls(arrays, law, components, weighted)
+        return cls(*bound_arrays(model, z, noise, u, runs), components, weighted)
 
     @classmethod
     def of_samples(cls, samples: ArrayLike, noise: Noise, components: ArrayLike | None) -> "Log":

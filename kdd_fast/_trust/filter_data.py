@@ -40,13 +40,16 @@ class FilterData:
     blocks: list[Block]
     uncertainties: list[Uncertainty]
     readings: int
+    components: tuple[int, ...]  # of w, that the result is for
 
     def intervals(
         self, density: Density, replicates: int, level: float = 0.95, rng: np.random.Generator | int | None = 0
     ) -> Intervals:
         generator = np.random.default_rng(rng)
         draws = zip(*(uncertainty.draws(replicates, generator) for uncertainty in self.uncertainties), strict=True)
-        densities: list[Density] = [joined(assembled(self.blocks, each).process).density() for each in draws]
+        densities: list[Density] = [
+            joined(assembled(self.blocks, each).process).density().marginal(self.components) for each in draws
+        ]
         return Intervals(level, density, densities, _MANY_FOLDS, self.readings)
 
     @cached_property

@@ -3,15 +3,16 @@
 import numpy as np
 
 from .._filter.fit import Fit, Part
-from .._filter.noises import Noises, Source
-from .._filter.sizes import lags_of
+from .._filter.noises import Noises, Source, joined
 from .._filter.uncertainty import Quantity, Uncertainty
 from .._messages import At, Message, Option
 from .._types import Floats
-from .diagnostics import Diagnostic
+from .checks.diagnostic import Diagnostic
 
 _NOISES = {"process": "the process noise", "sensor": "the sensor noise"}
 _LISTED = 10
+_SHOWS_SHAPE = 12.0  # the root of the readings, times the square of the share of one w's variance that they reveal
+_LASTS_TOO_LONG = 0.1  # of the log
 _ONE_STEP_DOMINATES = 0.5  # of w's variance, in terms that hold two steps of the log or fewer
 
 
@@ -67,18 +68,20 @@ def _colour(side: str, rho: Floats) -> list[str]:
     return [_sentence(f"{_name(side, axes, len(rho))} {what}, with {lasting}{driven}")]
 
 
-def describe(noises: Noises, learned_sides: list[str], sigma_factors: Floats | None) -> list[str]:
-    """`sigma_factors` are the sensors' deviations over the stated ones, if any were."""
-    sentences = []
+def describe(noises: Noises, learned_sides: list[str], in_units: Source, sigma_factors: Floats | None) -> list[str]:
+    """`in_units` is the sensor noise of a usual row. `sigma_factors` are its deviations over any stated ones."""
+    sentences, (offsets, R) = [], in_units.moments()
     for side, sources, rho in (("process", noises.process, noises.w_rho), ("sensor", noises.sensor, noises.v_rho)):
         if side not in learned_sides:
-            sentences.append(_sentence(f"{_NOISES[side]} is as stated"))
+            sentences.append(_sentence(f"{_NOISES[side]} was not learned"))
         elif all(source.size == 1 for source in sources):
             correlated = any(len(source.axes) > 1 for source in sources)
             sentences.append(_sentence(f"{_NOISES[side]} is Gaussian{', with correlated axes' if correlated else ''}"))
         else:
             sentences += [_sentence(f"{_name(side, source.axes, len(rho))} {_shape(source)}") for source in sources]
         sentences += _colour(side, rho)
+    if "sensor" in learned_sides and (np.abs(offsets) > 1e-6 * np.sqrt(R.diagonal())).any():
+        sentences.append(f"The sensors disagree, by offsets of {_figures(offsets)}. The filter allows for those.")
     if sigma_factors is not None and "sensor" in learned_sides:
         sentences.append(f"The sensor noise is {_figures(sigma_factors, '.2g')} times the stated sigmas.")
     return sentences
@@ -137,7 +140,18 @@ def _visible(fit: Fit, uncertainties: list[Uncertainty], unknowns: list[str]) ->
     cause = _sentence(
         f"this log is too short or too noisy to measure {_listed(grave)}: do not trust the figures for it"
     )
-    return Diagnostic(False, len(grave), Message(cause, remedy="Use a longer log.")), remarks
+    return Diagnostic(
+        False,
+        len(grave),
+        Message(
+            cause,
+            remedy=(
+                "Check the model, as a wrong F can hide w; ",
+                Option("start"),
+                " learns its parameters. Else use a longer log.",
+            ),
+        ),
+    ), remarks
 
 
 def _outliers(fit: Fit, readings: int) -> Diagnostic:
@@ -168,18 +182,33 @@ def _outliers(fit: Fit, readings: int) -> Diagnostic:
     return Diagnostic(True, 0, "No reading is far outside the range of the others.")
 
 
+def _faint(part: Part) -> list[int]:
+    """Return the components of w that are Gaussian only for want of data."""
+    noises, plain = (found.candidate.plain_noises() for found in (part.fit.best, part.fit.gaussian))
+    shares = joined(plain.process).moments()[1].diagonal() * part.fit.precisions.sum(axis=0)
+    signals = part.fit.likelihood.readings**0.5 * shares**2
+    gaussian = [axis for source in noises.process if source.size == 1 for axis in source.axes]
+    return [part.block.components[axis] for axis in gaussian if signals[axis] < _SHOWS_SHAPE]
+
+
+def check_shape(fit: Fit) -> Diagnostic:
+    """The value is the number of components whose shape the log cannot show."""
+    slow = [axis for part in fit.parts if part.fit.slow for axis in part.block.components]
+    hidden = sorted({*slow, *(axis for part in fit.parts for axis in _faint(part))})
+    if not hidden:
+        return Diagnostic(True, 0, "The log can show the shape of the process noise.")
+    name = _name("process", tuple(hidden), fit.log.n_w)
+    cause = f"The log cannot show the finer shape of {name}: one step of it is too small beside the sensor noise."
+    return Diagnostic(False, len(hidden), Message(cause, remedy="Rely on its variance, and not on its tails."))
+
+
 def check_fit(
     fit: Fit, uncertainties: list[Uncertainty], unknowns: list[str], guided: bool
 ) -> tuple[dict[str, Diagnostic], list[str]]:
     """Return the checks of what the log determines, and remarks that are no reason for doubt."""
     visible, remarks = _visible(fit, uncertainties, unknowns)
-    for part in fit.parts:
-        if part.fit.slow:
-            name = _name("process", tuple(part.block.components), fit.log.n_w)
-            steps = int(lags_of(part.fit.precisions).min())
-            remarks.append(
-                _sentence(f"{name} takes {steps} steps or more to show in the readings, which hides its finer shape")
-            )
+    if time_constants(np.append(fit.noises.w_rho, fit.noises.v_rho).clip(0)).max() > _LASTS_TOO_LONG * fit.log.steps:
+        remarks.append("That colour lasts for much of the log, as it would if F were wrong or lacked a state.")
     checks = {
         "separable": _separable(fit, uncertainties, unknowns, guided),
         "visible": visible,

@@ -8,7 +8,7 @@ from .._filter.held_out import HeldOut
 from .._filter.sizes import autocorrelations
 from .._messages import Message, Option
 from .._types import Floats
-from .diagnostics import Diagnostic
+from .checks.diagnostic import Diagnostic
 
 _WORTH_HAVING = 0.01  # nats a reading
 _SURE = 2.0  # standard errors

@@ -1,0 +1,59 @@
+"""Where `learn` finishes with the residue route, so that w need not be a mixture."""
+
+from typing import Any
+
+import numpy as np
+
+from .._estimators.fit import Options
+from .._filter.fit import Fit
+from .._filter.noises import joined
+from .._messages import InputError
+from .._model.arrays import Arrays
+from .._model.noise.mixture import MixtureLaw
+from .._residues.log import Log
+from .estimate import Estimate
+from .filter_route import shape_beats_mixtures, shows_slowly
+from .pipeline import Plan, estimate
+
+_MOST_DIMENSIONS = 3
+_ASSUMPTIONS = ("sensor", "white", "steady", "fit", "grain", "visible")  # checks that the residues must pass
+
+
+def _from_residues(fit: Fit) -> Estimate | None:
+    """Return `auto`'s estimate with the learned sensor noise, if the route applies."""
+    log, v = fit.glitches.removed_from(fit.log), joined(fit.noises.sensor)
+    if len(log.scale) > 1 and v.means.any():  # the residues' noise needs the same means at every step
+        return None
+    scale = log.scale[:, None]
+    starts = np.isin(np.arange(log.steps), log.edges[1:])[:, None, None]
+    covs, inputs = scale @ v.covs @ scale.swapaxes(2, 3), np.eye(log.n_x)[None]
+    arrays = Arrays(log.z[:, :, None], log.push, log.F, inputs, log.H, log.gain, covs)
+    plan = Plan("auto", Options())
+    try:
+        law = MixtureLaw(v.weights, v.means @ log.scale[0].T)
+        residues = Log(arrays._replace(run_starts=starts) if starts.any() else arrays, law, None, plan.weighted)
+        found = estimate(plan.summarise(residues), plan.method, plan.options)
+    except InputError:
+        return None
+    passed = all(found.diagnostics[name].passed for name in _ASSUMPTIONS if name in found.diagnostics)
+    return found if passed else None
+
+
+def residue_density(fit: Fit) -> dict[str, Any]:
+    """Return the fields of an `Estimate` that the residue route gives better, which may be none.
+
+    It is better where it finds an edge or another shape that is no plain mixture, and where w shows too slowly for
+    the filter. Tied terms follow smooth tails better than it does.
+    """
+    noises, log = fit.noises, fit.log
+    if any(noises.coloured) or any(source.transition is not None for source in noises.process):
+        return {}
+    sources = [source for part in fit.parts for _, source in part.fit.best.candidate.free("process")]
+    unsettled = any(source.free_terms > 1 for source in sources)
+    hidden = log.n_z < log.n_x and any(part.fit.likelihood.lag > 2 for part in fit.parts)
+    if not (unsettled or hidden) or log.n_w > min(log.n_z, _MOST_DIMENSIONS) or not (found := _from_residues(fit)):
+        return {}
+    seen_in_residues = shows_slowly(found, log.n_x, log.n_z) and found.parameters.get("components", 2) > 1
+    if not (seen_in_residues or (unsettled and shape_beats_mixtures(found))):
+        return {}
+    return {"density": found.density, "resolution": found.resolution}
