@@ -10,6 +10,7 @@ import subprocess
 import sys
 import time
 import traceback
+from collections import Counter
 from typing import Any
 
 from asv.config import Config
@@ -30,7 +31,9 @@ def main() -> None:
     Config.load(str(CONFIG))
     update_sys_path(str(SUITE))
     start, passed, failed = time.perf_counter(), 0, []
+    seconds: Counter[str] = Counter()
     for benchmark in disc_benchmarks(str(SUITE)):
+        began = time.perf_counter()
         for index, params in enumerate(itertools.product(*getattr(benchmark.func.__self__, "params", ()))):
             try:
                 if index == 0:
@@ -43,6 +46,8 @@ def main() -> None:
             except Exception:
                 traceback.print_exc()
                 failed.append(f"{benchmark.name}{params}")
+        seconds[benchmark.name] = round(time.perf_counter() - began)
+    print("Slowest:", ", ".join(f"{name} ({taken} s)" for name, taken in seconds.most_common(5)))
     print(f"{passed} benchmarks ran and {len(failed)} failed, in {time.perf_counter() - start:.0f} s.")
     if failed or not passed:
         raise SystemExit("\n".join(failed) or "No benchmark was found.")
