@@ -8,7 +8,7 @@ from scipy import interpolate, optimize, stats
 import kdd_fast as kdd
 from kdd_fast._core import scoring
 from kdd_fast._core.interval_fit import fill_operator
-from kdd_fast._core.interval_models import NORMALS, PEAKS, SPLINE, Shape, interval_masses
+from kdd_fast._core.interval_models import NORMALS, PEAKS, SPLINE, Shape, fill_masses
 from kdd_fast._core.interval_models import SKEWED as GAMMA
 from kdd_fast._estimators.likelihood.bsplines import dense_basis
 from kdd_fast._estimators.likelihood.joint import splines as joint_splines
@@ -60,7 +60,7 @@ def generalised_gamma(theta):
 @pytest.mark.parametrize(
     ("kind", "settings", "plain", "theta"),
     [
-        (SPLINE, [1, 1, 1, -1, 1, 1], spline, [0.3, -1, 0.2, 0.9, -0.4, 0, 1.1, 0.5, 0.21, 0.7, 0.88, -0.2]),
+        (SPLINE, [0, 0, 1, 1, 1, 1, -1, 1, 1], spline, [0.3, -1, 0.2, 0.9, -0.4, 0, 1.1, 0.5, 0.21, 0.7, 0.88, -0.2]),
         (NORMALS, [0.01], normals, [0.3, 0.2, -1.5, -0.2, 0.8, -2.1]),
         (PEAKS, [0.02], peaks, [0.3, 0.31, -1.5, 0.3, -0.2, 0.8, -2.1, -0.4, 0.25]),
         (GAMMA, [], generalised_gamma, [0.4, -1.6, 0.6, 0.5]),
@@ -69,7 +69,7 @@ def generalised_gamma(theta):
 )
 def test_the_models_masses_and_their_derivatives(kind, settings, plain, theta):
     theta, rows = np.array(theta), np.empty((1 + len(theta), 30))
-    interval_masses(Shape(kind, MIDDLES, np.array(settings, float)), theta, EDGES, rows)
+    fill_masses(Shape(kind, np.array(settings, float)), theta, EDGES, rows)
     wanted = plain if kind == NORMALS else lambda at: plain(at) / plain(at).sum()
     if kind != NORMALS:
         rows[1:] -= rows[1:].sum(axis=1, keepdims=True) * rows[0]
@@ -102,7 +102,7 @@ def test_poisson_likelihood_and_its_normal_equations(rng):
 def test_the_operator_is_a_convolution(size, rng):
     kernel, cuts, bins = rng.dirichlet(np.ones(size)), np.array([0, 3, 4, 17, size]), np.array([0, 9, 10, size])
     operator, offsets = np.zeros((4, 4)), np.subtract.outer(np.arange(size), np.arange(size))
-    fill_operator(kernel, 7.0, cuts, bins, 1, operator)
+    fill_operator(kernel, 7.0, cuts, bins, 1, np.empty(2 * size + 2), operator)
     cells = np.where((-(size // 2) <= offsets) & (offsets < (size + 1) // 2), 7 * kernel[offsets], 0)
     wanted = np.add.reduceat(np.add.reduceat(cells, bins[:-1]), cuts[:-1], axis=1) / np.diff(cuts)
     np.testing.assert_allclose(operator, [np.zeros(4), *wanted], atol=1e-12)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats, Ints
-from .interval_models import NORMALS, Shape, fill_masses
-from .jit import inner, kernel
+from .interval_models import NORMALS, Shape
+from .intrinsics import call_at, out_of_line, rarely_run, view
+from .jit import bare_kernel, inner
 from .scoring import (
     Prior,
     add_products,
@@ -27,7 +28,6 @@ MOST_RETUNES = 12
 MOST_FAILURES = 12  # ever shorter steps that do not gain
 DAMPING_STRIDE = 5.0
 _SCREENING_STEPS = 3
-_STRENGTH, _LIKELIHOOD, _OBJECTIVE, _LOG_DET, _FREEDOM = range(5)
 
 
 class Observed(NamedTuple):
@@ -46,6 +46,22 @@ class Summed(NamedTuple):
 
     repeats: Ints  # of each scale
     synthesis: Floats  # (bins, 2 frequencies): from the product to the counts
+
+
+class Work(NamedTuple):
+    """Room for one climb. It leaves the parameters, the intervals' masses and the information's lower triangle here."""
+
+    theta: Floats
+    masses: Floats
+    information: Floats
+    spare: Floats
+
+    @classmethod
+    def of(cls, size: int, observed: Observed, summed: Summed | None) -> "Work":
+        (columns, intervals), bins = observed.operator.shape, observed.counts.size
+        widths = intervals + bins + (0 if summed is None else columns + summed.synthesis.shape[1])
+        spare = np.empty((2 + size) * widths + size * (size + 6))
+        return cls(np.empty(size), np.empty(intervals), np.empty((size, size)), spare)
 
 
 @inner
@@ -73,6 +89,7 @@ def _product(transforms: Floats, repeats: Ints, out: Floats) -> None:
 @inner
 def _prior_pull(prior: Prior, strength: float, theta: Floats, pull: Floats) -> float:
     """Set `pull` to the gradient of the penalty on `theta`, and return that penalty."""
+    rarely_run()
     penalty = 0.0
     for i in range(theta.size):
         total = 0.0
@@ -86,6 +103,7 @@ def _prior_pull(prior: Prior, strength: float, theta: Floats, pull: Floats) -> f
 @inner
 def _least_squares(rows: Floats, roots: Floats, gradient: Floats, information: Floats) -> None:
     """Form the normal equations for misses in `rows[0]` and derivatives in the rest. `roots` scales the rows."""
+    out_of_line()
     for i in range(rows.shape[0]):
         for j in range(rows.shape[1]):
             rows[i, j] *= roots[j]
@@ -99,6 +117,7 @@ def _least_squares(rows: Floats, roots: Floats, gradient: Floats, information: F
 @inner
 def _aim(rows: Floats, target: Floats, count: int, roots: Floats) -> None:
     """Turn a log-linear model's rows into a weighted regression of its first `count` parameters on `log(target)`."""
+    rarely_run()
     for j in range(target.size):
         mass = rows[0, j]
         roots[j] = 0.0
@@ -109,8 +128,9 @@ def _aim(rows: Floats, target: Floats, count: int, roots: Floats) -> None:
             rows[i, j] = 0.0
 
 
-@kernel
+@bare_kernel
 def climb(
+    fill_masses: int,
     shape: Shape,
     prior: Prior,
     observed: Observed,
@@ -121,21 +141,26 @@ def climb(
     retunes: int,
     steps: int,
     tolerance: float,
-) -> tuple[Floats, Floats, Floats, Floats]:
-    """Return the parameters, the intervals' masses, the information's lower triangle, and five figures.
+    out: Work,
+) -> tuple[float, float, float, float, float]:
+    """Return the penalty's strength, the log-likelihood, that less the penalty, and `log_det_and_freedom`.
 
-    Those are the penalty's strength, the log-likelihood, the same less the penalty, the log determinant of the
-    curvature, and the freedom. Of several `starts`, the climb goes on from the one that is best after a few steps.
-    A spline may instead be given `target`, masses to start near. The strength is changed up to `retunes` times.
+    `fill_masses` is the address of that kernel. Of several `starts`, the climb goes on from the one that is best after
+    a few steps. A spline may instead be given `target`, masses to start near. The strength changes `retunes` times at
+    most.
     """
+    rarely_run()
     size, intervals, bins = starts.shape[1], observed.edges.size - 1, observed.counts.size
-    masses, rows = np.empty((1 + size, intervals)), np.empty((1 + size, bins))
+    theta, kept, information, spare = out
+    trial, best, gradient = view(spare, 0, (size,)), view(spare, size, (size,)), view(spare, 2 * size, (size,))
+    slope, pull, move = view(spare, 3 * size, (size,)), view(spare, 4 * size, (size,)), view(spare, 5 * size, (size,))
+    lower, at = view(spare, 6 * size, (size, size)), size * (size + 6)
+    roots, at = view(spare, at, (intervals + bins,)), at + intervals + bins
+    masses, at = view(spare, at, (1 + size, intervals)), at + (1 + size) * intervals
+    rows, at = view(spare, at, (1 + size, bins)), at + (1 + size) * bins
     if summed is not None:
-        transforms = np.empty((1 + size, observed.operator.shape[0]))
-        product = np.empty((1 + size, summed.synthesis.shape[1]))
-    information, lower, work = np.empty((size, size)), np.empty((size, size)), np.empty((2, size))
-    theta, trial, best, gradient, slope = np.empty(size), np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    kept, roots, figures, move = np.empty(intervals), np.empty(intervals + bins), np.empty(5), work[1]
+        transforms = view(spare, at, (1 + size, len(observed.operator)))
+        product = view(spare, at + transforms.size, (1 + size, summed.synthesis.shape[1]))
     screened = len(starts) if len(starts) > 1 else 0
     best_objective, fit, objective, due = -np.inf, -np.inf, -np.inf, RETUNE_BELOW
     for i in range(size):
@@ -146,7 +171,7 @@ def climb(
         left = _SCREENING_STEPS if run < screened else steps
         aiming, started, damping, failures, promised = target.size > 0, False, 0.0, 0, 0.0
         while failures < MOST_FAILURES:
-            fill_masses(shape, trial, observed.edges, masses)
+            call_at(fill_masses, (shape, trial, observed.edges, masses))
             if aiming:
                 _aim(masses, target, prior.rank + 3, roots)
                 _least_squares(masses, roots, gradient, information)
@@ -162,8 +187,8 @@ def climb(
                     multiply(product, summed.synthesis, rows)
                 if shape.kind != NORMALS:  # which alone must also match the share of residues off the grid
                     normalise_rows(rows, observed.total)
-                trial_fit = poisson(observed.counts, rows[0], observed.floor)
-                gain = trial_fit - _prior_pull(prior, strength, trial, work[0]) - objective if started else np.inf
+                trial_fit = poisson(observed.counts, view(rows, 0, (bins,)), observed.floor)
+                gain = trial_fit - _prior_pull(prior, strength, trial, pull) - objective if started else np.inf
                 if gain > 0.0:
                     started, fit = True, trial_fit
                     for i in range(size):
@@ -176,7 +201,7 @@ def climb(
                         rows[0, j] = (observed.counts[j] / mean - 1.0) / (roots[j] * roots[j])
                     _least_squares(rows, roots, gradient, information)
                     if retunes > 0 and gain < due and left > 2:
-                        tuned = best_strength(information, gradient, theta, prior, strength, lower, work)
+                        tuned = best_strength(information, gradient, theta, prior, strength, lower, pull, move)
                         due = tolerance  # a strength that has held is tried again only at the top
                         if tuned != strength:
                             strength, gain, retunes, due = tuned, np.inf, retunes - 1, RETUNE_BELOW
@@ -200,20 +225,23 @@ def climb(
             best_objective = objective
             for i in range(size):
                 best[i] = theta[i]
-    figures[_STRENGTH], figures[_LIKELIHOOD], figures[_OBJECTIVE] = strength, fit, objective
-    figures[_LOG_DET], figures[_FREEDOM] = log_det_and_freedom(information, prior, strength, lower)
-    return theta, kept, information, figures
+    log_det, freedom = log_det_and_freedom(information, prior, strength, lower)
+    return strength, fit, objective, log_det, freedom
 
 
-@kernel
-def fill_operator(kernel: Floats, count: float, cuts: Ints, bins: Ints, first: int, operator: Floats) -> None:
+@bare_kernel
+def fill_operator(
+    kernel: Floats, count: float, cuts: Ints, bins: Ints, first: int, twice: Floats, operator: Floats
+) -> None:
     """Set the rows from `first` to the counts that w, spread evenly over each interval, leaves in each bin.
 
     `kernel` holds the probabilities of the noise's cells, from 0 and wrapped. `cuts` and `bins` are edges, in cells.
+    `twice` is room for two numbers a cell, and two more.
     """
+    rarely_run()
     size = kernel.size
     # The noise's distribution function, summed once more, gives each interval's mean in one difference.
-    twice, once, running = np.empty(2 * size + 2), 0.0, 0.0
+    once = running = 0.0
     for i in range(2 * size + 2):
         offset = i - 2 - size
         if -(size // 2) <= offset < (size + 1) // 2 and kernel[offset] > 0.0:

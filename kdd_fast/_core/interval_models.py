@@ -7,11 +7,12 @@ import math
 from typing import NamedTuple
 
 from .._types import Floats
-from .jit import inner, kernel
-from .sums import total_of
+from .intrinsics import own_address, rarely_run
+from .jit import bare_kernel, inner
 
 SPLINE, NORMALS, PEAKS, SKEWED = range(4)
 _MOST_LOG = 200.0  # beyond it, an exponential is held level
+_NEAREST_END = 0.0, 1.0 - 1e-12  # of a spline, for a place beyond it
 _REACH = 7.5  # deviations, beyond which a Gaussian term has no mass
 
 
@@ -19,7 +20,6 @@ class Shape(NamedTuple):
     """A model, but for its parameters."""
 
     kind: int
-    places: Floats  # of the intervals' midpoints: on a spline's scale from 0 to 1, else as the edges are
     settings: Floats  # what each kind says that it needs
 
 
@@ -31,17 +31,20 @@ def _exp(x: float) -> float:
 
 
 @inner
-def _spline(theta: Floats, edges: Floats, places: Floats, ends: Floats, rows: Floats) -> None:
+def _spline(theta: Floats, edges: Floats, settings: Floats, rows: Floats) -> None:
     """A cubic log-spline, times `(side (x - at))_+ ** (power - 1)` for each end of its support.
 
-    `theta` holds the coefficients, then each end's `at` and log power. `ends` holds three numbers for each: its
-    side, which is 1 for a lower end and -1 for an upper, and for its two parameters 1 if fitted or 0 if held.
+    `theta` holds the coefficients, then each end's `at` and log power. The first three `settings` place the knots:
+    1 if they are even in asinh(x) or else 0, and on that scale the first and their span. Then come three for each end:
+    its side, which is 1 for a lower end and -1 for an upper, and for its two parameters 1 if fitted or 0 if held.
     """
-    slopes, count = rows.shape[0] > 1, theta.size - 2 * (ends.size // 3)
-    for j in range(places.size):
+    rarely_run()
+    ends = settings.size // 3 - 1
+    slopes, count = rows.shape[0] > 1, theta.size - 2 * ends
+    for j in range(edges.size - 1):
         rows[0, j] = edges[j + 1] - edges[j]
-    for e in range(ends.size // 3):
-        side, at = ends[3 * e], count + 2 * e
+    for e in range(ends):
+        side, at = settings[3 * e + 3], count + 2 * e
         power, before, by_place_before, by_power_before = _exp(theta[at + 1]), 0.0, 0.0, 0.0
         for j in range(edges.size):
             distance = side * (edges[j] - theta[at])
@@ -54,11 +57,13 @@ def _spline(theta: Floats, edges: Floats, places: Floats, ends: Floats, rows: Fl
                 mass = integral - before
                 rows[0, j - 1] *= side * mass / (edges[j] - edges[j - 1])
                 if slopes and mass != 0.0:  # of the log, until the mass is known
-                    rows[1 + at, j - 1] = ends[3 * e + 1] * (by_place - by_place_before) / mass
-                    rows[2 + at, j - 1] = ends[3 * e + 2] * (by_power - by_power_before) / mass
+                    rows[1 + at, j - 1] = settings[3 * e + 4] * (by_place - by_place_before) / mass
+                    rows[2 + at, j - 1] = settings[3 * e + 5] * (by_power - by_power_before) / mass
             before, by_place_before, by_power_before = integral, by_place, by_power
-    for j in range(places.size):
-        position = places[j] * (count - 3)
+    for j in range(edges.size - 1):
+        x = 0.5 * (edges[j] + edges[j + 1])
+        place = ((math.asinh(x) if settings[0] else x) - settings[1]) / settings[2]
+        position = (count - 3) * (place if 0.0 < place < 1.0 else _NEAREST_END[int(place > 0.5)])
         first = int(position)
         t = position - first
         s = 1.0 - t
@@ -81,6 +86,7 @@ def _normals(theta: Floats, edges: Floats, floor: float, rows: Floats) -> float:
 
     `floor` is added to each variance.
     """
+    rarely_run()
     total = 0.0
     for k in range(0, theta.size, 3):
         weight, own = _exp(theta[k]), _exp(2.0 * theta[k + 2])
@@ -104,16 +110,17 @@ def _normals(theta: Floats, edges: Floats, floor: float, rows: Floats) -> float:
 
 
 @inner
-def _peaks(theta: Floats, edges: Floats, places: Floats, blur: float, rows: Floats) -> None:
+def _peaks(theta: Floats, edges: Floats, blur: float, rows: Floats) -> None:
     """A sum of terms `height exp(-(|x - mode| / width) ** power)`, each with a width of its own on either side.
 
     `theta` holds each term's log height, mode, mean log width and lean, and last the log power that they share.
     The right width is `exp(2 lean)` times the left. A cusp is rounded over `blur`, so that it can move smoothly.
     """
+    rarely_run()
     power = _exp(theta[-1])
     for k in range(0, theta.size - 1, 4):
-        for j in range(places.size):
-            offset = places[j] - theta[k + 1]
+        for j in range(edges.size - 1):
+            offset = 0.5 * (edges[j] + edges[j + 1]) - theta[k + 1]
             squared = offset * offset + blur * blur
             side = offset / math.sqrt(squared)
             log = power * (0.5 * math.log(squared) - theta[k + 2] - side * theta[k + 3])
@@ -139,14 +146,15 @@ def _bent(bend: float, x: float) -> float:
 
 
 @inner
-def _skewed(theta: Floats, edges: Floats, places: Floats, rows: Floats) -> None:
+def _skewed(theta: Floats, edges: Floats, rows: Floats) -> None:
     """The generalised gamma law, with its location, log scale, warp and bend.
 
     With u standardised, `y = log(1 + warp u) / warp` has the log density `-_bent(bend, y)`.
     """
+    rarely_run()
     sharpness, warp, bend = _exp(-theta[1]), theta[2], theta[3]
-    for j in range(places.size):
-        u = (places[j] - theta[0]) * sharpness
+    for j in range(edges.size - 1):
+        u = (0.5 * (edges[j] + edges[j + 1]) - theta[0]) * sharpness
         v = warp * u
         if v > -1.0:
             log = math.log1p(v)
@@ -167,11 +175,12 @@ def _skewed(theta: Floats, edges: Floats, places: Floats, rows: Floats) -> None:
                 rows[4, j] = -mass * by_bend
 
 
-@inner
-def fill_masses(shape: Shape, theta: Floats, edges: Floats, rows: Floats) -> None:
+@bare_kernel
+def fill_masses(shape: Shape, theta: Floats, edges: Floats, rows: Floats) -> int:
     """Fill `rows` for any model. A Gaussian mixture may have mass beyond the edges; the others are cut there.
 
     Their derivatives are those of masses that are not held to a sum of 1, which keeps a spline's sparse.
+    The result is this kernel's address, by which `climb` calls it, so that the models are compiled only once.
     """
     for i in range(rows.shape[0]):
         for j in range(rows.shape[1]):
@@ -180,18 +189,16 @@ def fill_masses(shape: Shape, theta: Floats, edges: Floats, rows: Floats) -> Non
         total = _normals(theta, edges, shape.settings[0], rows)
     else:
         if shape.kind == SPLINE:
-            _spline(theta, edges, shape.places, shape.settings, rows)
+            _spline(theta, edges, shape.settings, rows)
         elif shape.kind == PEAKS:
-            _peaks(theta, edges, shape.places, shape.settings[0], rows)
+            _peaks(theta, edges, shape.settings[0], rows)
         else:
-            _skewed(theta, edges, shape.places, rows)
-        total = total_of((rows[0],), rows.shape[1])[0]
+            _skewed(theta, edges, rows)
+        total = 0.0
+        for j in range(rows.shape[1]):
+            total += rows[0, j]
     for i in range(rows.shape[0] - 1, -1, -1):
         share = _exp(theta[i - 1]) / total if shape.kind == NORMALS and i % 3 == 1 else 0.0
         for j in range(rows.shape[1]):
             rows[i, j] = (rows[i, j] - share * rows[0, j]) / total
-
-
-@kernel
-def interval_masses(shape: Shape, theta: Floats, edges: Floats, rows: Floats) -> None:
-    fill_masses(shape, theta, edges, rows)
+    return own_address()

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Floats
+from .intrinsics import out_of_line, rarely_run, view
 from .jit import Int, inner, kernel
 from .sums import dot_of, summer, total_of
 
@@ -32,25 +33,30 @@ class Prior(NamedTuple):
 @inner
 def multiply(left: Floats, right: Floats, out: Floats) -> None:
     """Set `out` to `left @ right.T`, passing over the runs of zeros at the ends of the rows of `left`."""
-    last = right.shape[0] - 1
+    out_of_line()
+    rarely_run()
+    last, width = right.shape[0] - 1, left.shape[1]
     for i in range(left.shape[0]):
-        start, stop = 0, left.shape[1]
+        start, stop = 0, width
         while start < stop and left[i, start] == 0.0:
             start += 1
         while start < stop and left[i, stop - 1] == 0.0:
             stop -= 1
         length = (stop - start + _LANES - 1) // _LANES * _LANES  # whole vectors are quicker
-        if start + length > left.shape[1]:
-            start = left.shape[1] - length
+        if start + length > width:
+            start = width - length
         if start < 0:
-            start, length = 0, left.shape[1]
+            start, length = 0, width
+        run = (length,)
         for j in range(0, last + 1, 4):
             b, c, d = (
                 (j + 1 if j < last else last),
                 (j + 2 if j + 1 < last else last),
                 (j + 3 if j + 2 < last else last),
             )
-            arrays = left[i, start:], right[j, start:], right[b, start:], right[c, start:], right[d, start:]
+            first, second = view(right, j * width + start, run), view(right, b * width + start, run)
+            third, fourth = view(right, c * width + start, run), view(right, d * width + start, run)
+            arrays = view(left, i * width + start, run), first, second, third, fourth
             out[i, j], out[i, b], out[i, c], out[i, d] = _four_dots(arrays, length)
 
 
@@ -70,6 +76,7 @@ def normalise_rows(rows: Floats, total: float) -> None:
 @inner
 def poisson(counts: Floats, expected: Floats, floor: Floats) -> float:
     """Return the Poisson log-likelihood of means `max(expected, 0) + floor`, less that of a perfect fit."""
+    rarely_run()
     total = 0.0
     for r in range(counts.size):
         mean = (0.0 if expected[r] < 0.0 else expected[r]) + floor[r]
@@ -89,6 +96,8 @@ def root_of_weight(count: float, mean: float) -> float:
 @inner
 def add_products(rows: Floats, first: Int, out: Floats) -> None:
     """Add `rows[first:] @ rows[first:].T` to the lower triangle of `out`."""
+    out_of_line()
+    rarely_run()
     for i in range(out.shape[0]):
         for j in range(0, i + 1, 4):
             b, c, d = (j + 1 if j < i else i), (j + 2 if j + 1 < i else i), (j + 3 if j + 2 < i else i)
@@ -105,6 +114,8 @@ def factor(information: Floats, weight: float, prior: Prior, strength: float, da
 
     `lower` gets the Cholesky factor, with reciprocals on its diagonal.
     """
+    out_of_line()
+    rarely_run()
     log_det = 0.0
     for i in range(lower.shape[0]):
         for j in range(i + 1):
@@ -122,6 +133,8 @@ def factor(information: Floats, weight: float, prior: Prior, strength: float, da
 @inner
 def substitute(lower: Floats, vector: Floats, x: Floats) -> float:
     """Set `x` to the solution for this factor and right side. Return its product with the right side."""
+    out_of_line()
+    rarely_run()
     product = 0.0
     for i in range(x.size):
         x[i] = (vector[i] - dot_of((lower[i], x), i)[0]) * lower[i, i]
@@ -135,10 +148,17 @@ def substitute(lower: Floats, vector: Floats, x: Floats) -> float:
 
 @inner
 def best_strength(
-    information: Floats, gradient: Floats, theta: Floats, prior: Prior, strength: float, lower: Floats, work: Floats
+    information: Floats,
+    gradient: Floats,
+    theta: Floats,
+    prior: Prior,
+    strength: float,
+    lower: Floats,
+    pull: Floats,
+    x: Floats,
 ) -> float:
-    """Return the nearby strength with the best evidence, were the likelihood quadratic. `work` has two rows."""
-    pull = work[0]
+    """Return the nearby strength with the best evidence, were the likelihood quadratic. The last three are room."""
+    rarely_run()
     for i in range(theta.size):
         pull[i] = gradient[i]
         for j in range(theta.size):
@@ -148,7 +168,7 @@ def best_strength(
         found = -np.inf
         if _WEAKEST < tried < _STRONGEST:
             found = prior.rank * math.log(tried) - factor(information, 1.0, prior, tried, 0.0, lower)
-            found += substitute(lower, pull, work[1])
+            found += substitute(lower, pull, x)
         if found > best + 0.05:
             best, strength, moves = found, tried, moves + 1
         elif moves == 0 and stride < 1.0:
@@ -210,8 +230,8 @@ def solved(lower: Floats, vector: Floats) -> Floats:
 
 @kernel
 def retuned(information: Floats, gradient: Floats, theta: Floats, prior: Prior, strength: float) -> float:
-    lower, work = np.zeros(information.shape), np.zeros((2, theta.size))
-    return best_strength(information, gradient, theta, prior, strength, lower, work)
+    lower, pull, x = np.zeros(information.shape), np.zeros(theta.size), np.zeros(theta.size)
+    return best_strength(information, gradient, theta, prior, strength, lower, pull, x)
 
 
 @kernel

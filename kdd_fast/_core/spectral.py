@@ -3,18 +3,20 @@
 import numpy as np
 
 from .._types import Complexes, Floats
-from .jit import leaf_kernel
+from .intrinsics import rarely_run
+from .jit import bare_kernel, leaf_kernel
 
 MISFIT, FREEDOM, FOLD_NOISE, VARIANCE, POWER = range(5)
 TINY = 1e-30  # keeps 0 / 0 away from frequencies where the noise's transform vanishes
 
 
-@leaf_kernel
+@bare_kernel
 def weigh_strata(halves: Complexes, transfer: Complexes, sizes: Floats, signal: Complexes, out: Floats) -> float:
     """Set `signal`, and the rows of `out` to `seen`, `power` and `fold_noise`; see `Spectrum`. Return the count.
 
     `halves` is `(2, strata, frequencies)`: the transforms of the counts in the even folds and in the odd ones.
     """
+    rarely_run()
     count = evens = odds = 0.0
     for s in range(sizes.size):
         count += sizes[s]

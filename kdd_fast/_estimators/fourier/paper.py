@@ -60,7 +60,7 @@ def fit(data: Binned, mdm: Mdm, options: Options) -> Fit:
     if options.bandwidth is None:
         # The normal reference, from the bulk of the counts so that heavy tails do not widen it.
         cov = mdm.positive_cov(grid)
-        shares = data.pooled.sum(axis=0).ravel() / data.sizes.sum()
+        shares = data.all_counts.ravel() / data.sizes.sum()
         cov *= min((shares**2).sum() ** (-2 / d) / (4 * np.pi) / np.linalg.det(cov) ** (1 / d), 1.0)
         reference = (4 / ((d + 2) * spectrum.count)) ** (2 / (d + 4)) * cov * (d + 4 if kernel == "epanechnikov" else 1)
         bandwidths = [width * reference for width in _WIDTHS]

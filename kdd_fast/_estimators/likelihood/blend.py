@@ -14,7 +14,8 @@ from ..output_grid import OutputGrid
 from .as_mixture import as_mixture
 from .candidate import Candidate
 from .constants import KDD_FREEDOM_COST, MEAN_SHIFT, NEGLIGIBLE, SOLE
-from .interval_model import ScalarFit
+from .interval_model import ScalarFit, drawn_together
+from .joint_fit import JointFit
 from .problem import Problem
 from .uneven_bins import UnevenBins
 
@@ -36,12 +37,16 @@ def _scalar(members: list[tuple[Candidate, float]]) -> list[tuple[ScalarFit, flo
     return [(fit, weight) for fit, weight in members if isinstance(fit, ScalarFit)]
 
 
+def _joint(members: list[tuple[Candidate, float]]) -> list[tuple[JointFit, float]]:
+    return [(fit, weight) for fit, weight in members if isinstance(fit, JointFit)]
+
+
 def keeping_the_mean(problem: Problem[Any], candidates: list[Candidate]) -> list[Candidate]:
     """Drop the 1-D fits that miss the residues' mean, as those do that pass over rare values. kdd can stand in."""
     bins, mean = problem.view, problem.reference.mean
     if not isinstance(bins, UnevenBins) or bins.summed is not None or problem.bounds is not None or mean is None:
         return candidates
-    offsets, counts = bins.middles - bins.standardise(mean), bins.coarse(problem.data.pooled.sum(axis=0))
+    offsets, counts = bins.middles - bins.standardise(mean), bins.coarse(problem.data.all_counts)
     most = MEAN_SHIFT * (counts @ (offsets * offsets + bins.widths**2)) ** 0.5 / counts.sum()
     return [fit for fit in candidates if isinstance(fit, ScalarFit) and abs(fit.masses @ offsets) < most]
 
@@ -92,22 +97,23 @@ class Blend:
         kdd_cost = KDD_FREEDOM_COST * self.problem.reference.freedom
         return self.members[0][0].log_likelihood - self.members[0][0].score if self.members else kdd_cost
 
-    def _mean(self, each: list[Floats], output: OutputGrid) -> Floats:
-        parts = [weight * masses for masses, (_, weight) in zip(each, self.members, strict=True)]
+    def _with_kdd(self, parts: list[Floats], output: OutputGrid) -> Floats:
         if self.kdd_masses is not None:
-            parts.append(self.kdd_weight * output.interpolate(self.kdd_masses))
+            parts = [*parts, self.kdd_weight * output.interpolate(self.kdd_masses)]
         return sum(parts[1:], parts[0])
 
     def drawn(self, output: OutputGrid) -> Floats:
-        return self._mean([fit.drawn(output) for fit, _ in self.members], output)
+        if members := _scalar(self.members):
+            return self._with_kdd([drawn_together(members, output)], output)
+        return self._with_kdd([weight * fit.drawn(output) for fit, weight in _joint(self.members)], output)
 
     def masses(self) -> Floats:
         """Return `Fit.masses`."""
-        view = self.problem.view
-        if isinstance(view, UnevenBins) and view.summed is not None:
-            return view.sum_on_cells(np.sum([weight * fit.masses for fit, weight in _scalar(self.members)], axis=0))
         plain = OutputGrid.plain(self.problem.data.grid)
-        return self._mean([fit.on_data_cells(plain) for fit, _ in self.members], plain)
+        if members := _scalar(self.members):
+            mean = np.sum([weight * fit.masses for fit, weight in members], axis=0)
+            return self._with_kdd([(1 - self.kdd_weight) * self.problem.view.on_cells(mean)], plain)
+        return self._with_kdd([weight * fit.on_data_cells() for fit, weight in _joint(self.members)], plain)
 
     def density(self, refine: bool) -> Density:
         view, bounds = self.problem.view, self.problem.bounds

@@ -5,7 +5,6 @@ from abc import ABC, abstractmethod
 from ..._density.base import Density
 from ..._summary.binned import Binned
 from ..._types import Floats
-from ..output_grid import OutputGrid
 
 
 class Candidate(ABC):
@@ -18,16 +17,8 @@ class Candidate(ABC):
     has_closed_form = False
 
     @abstractmethod
-    def drawn(self, output: OutputGrid) -> Floats:
-        """Return the probabilities of these cells."""
-
-    @abstractmethod
     def refitted(self, data: Binned) -> "Candidate":
         """Return the same model, fitted to other counts from where it stands."""
-
-    def on_data_cells(self, plain: OutputGrid) -> Floats:
-        """Return its share of `Fit.masses`."""
-        return self.drawn(plain)
 
     def density(self) -> Density:
         """Return the closed form, in the user's units."""

@@ -7,6 +7,7 @@ from typing import Any, Generic
 from .blend import Blend, keeping_the_mean
 from .candidate import Candidate
 from .constants import LEAK
+from .joint_fit import JointFit
 from .problem import Problem, View
 
 
@@ -44,6 +45,12 @@ class Contest(Generic[View]):
     @property
     def best(self) -> Candidate | None:
         return max(self.found, key=lambda candidate: candidate.score, default=None)
+
+    @property
+    def explained(self) -> bool:
+        """Whether the best joint fit so far leaves nothing for a costlier one to explain."""
+        best = self.best
+        return isinstance(best, JointFit) and best.cells.adequate(self.problem.counts, best.expected())
 
     def outcome(self) -> Blend:
         """Return the method's estimate: `mixture` selects, and the others blend."""

@@ -1,12 +1,12 @@
 """A 1-D model that `interval_fit.climb` can fit, and the candidate that results."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from ..._core.interval_fit import MOST_RETUNES, climb
-from ..._core.interval_models import Shape, interval_masses
+from ..._core.interval_fit import MOST_RETUNES, Work, climb
+from ..._core.interval_models import NORMALS, Shape, fill_masses
 from ..._core.scoring import Prior
 from ..._density.base import Density
 from ..._summary.binned import Binned
@@ -22,15 +22,17 @@ _STEPS, _TOLERANCE = 40, 0.02
 _REFIT_STEPS, _REFIT_TOLERANCE = 8, 0.1
 
 
-class ScalarModel(ABC):
+@cache
+def _address_of_models() -> int:
+    return fill_masses(Shape(NORMALS, np.ones(1)), np.zeros(3), np.arange(2.0), np.empty((1, 1)))
+
+
+class ScalarModel:
     bins: UnevenBins
     label: str
+    shape: Shape
     prior: Prior
     terms = 0  # if it is a Gaussian mixture
-
-    @abstractmethod
-    def shape(self, middles: Floats) -> Shape:
-        """Return what the kernels need for intervals with these midpoints."""
 
     def surprise(self, masses: Floats) -> float:
         """Return minus the log prior odds of this model, given its fit."""
@@ -46,11 +48,10 @@ class ScalarModel(ABC):
         bins, prior = self.bins, self.prior
         retunes = MOST_RETUNES if prior.rank and not refit else 0
         effort = (_REFIT_STEPS, _REFIT_TOLERANCE) if refit else (_STEPS, _TOLERANCE)
-        shape, observed = self.shape(bins.middles), bins.observed(counts)
-        theta, masses, information, figures = climb(
-            shape, prior, observed, bins.summed, starts, target, strength, retunes, *effort
-        )
-        return ScalarFit(self, Solution.of(prior, theta, information, figures.tolist()), masses)
+        observed = bins.observed(counts)
+        out, model = Work.of(starts.shape[1], observed, bins.summed), (_address_of_models(), self.shape, prior)
+        figures = climb(*model, observed, bins.summed, starts, target, strength, retunes, *effort, out)
+        return ScalarFit(self, Solution.of(prior, out.theta, out.information, figures), out.masses)
 
 
 @dataclass(eq=False)
@@ -67,19 +68,8 @@ class ScalarFit(Candidate):
     def _rows(self, edges: Floats, slopes: bool) -> Floats:
         theta = self.solution.theta
         rows = np.empty((1 + theta.size if slopes else 1, edges.size - 1))
-        interval_masses(self.model.shape(0.5 * (edges[1:] + edges[:-1])), theta, edges, rows)
+        fill_masses(self.model.shape, theta, edges, rows)
         return rows
-
-    def drawn(self, output: OutputGrid) -> Floats:
-        bins = self.model.bins
-        edges = bins.standardise(output.edges[0])
-        masses = self._rows(edges, slopes=False)[0]
-        mean = np.einsum("c,c->", masses, edges[1:]) - (edges[1] - edges[0]) / 2
-        levers = self.masses * bins.middles
-        # A wild spline can have a hump between the midpoints that it was fitted at.
-        if not abs(mean - levers.sum()) < _STRAY_MEAN * (levers @ bins.middles) ** 0.5:
-            masses = np.diff(np.interp(edges, bins.edges, np.append(0.0, self.masses.cumsum())))
-        return masses / masses.sum()
 
     def refitted(self, data: Binned) -> "ScalarFit":
         counts = self.model.bins.counts(data)
@@ -102,3 +92,17 @@ class ScalarFit(Candidate):
         slopes = rows[1:] - rows[1:].sum(axis=1, keepdims=True) * rows[0]
         moves = np.einsum("pq,pi->qi", self.solution.spread(self.model.prior), slopes)
         return float(np.sqrt(2 / np.pi * (moves**2).sum(axis=0)).sum())
+
+
+def drawn_together(members: list[tuple[ScalarFit, float]], output: OutputGrid) -> Floats:
+    """Return the weighted sum of the fits' probabilities of these cells."""
+    bins = members[0][0].model.bins
+    edges, rows = bins.standardise(output.edges[0]), np.empty((len(members), output.grid.size))
+    for i, (fit, _) in enumerate(members):
+        fill_masses(fit.model.shape, fit.solution.theta, edges, rows[i : i + 1])
+    means = np.einsum("mc,c->m", rows, edges[1:]) - (edges[1] - edges[0]) / 2
+    levers = np.array([fit.masses for fit, _ in members]) * bins.middles
+    # A wild spline can have a hump between the midpoints that it was fitted at.
+    for i in np.flatnonzero(~((means - levers.sum(axis=1)) ** 2 < _STRAY_MEAN**2 * (levers @ bins.middles))).tolist():
+        rows[i] = np.diff(np.interp(edges, bins.edges, np.append(0.0, members[i][0].masses.cumsum())))
+    return np.einsum("m,mc->c", [weight for _, weight in members] / rows.sum(axis=1), rows)

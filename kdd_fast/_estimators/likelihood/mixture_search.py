@@ -17,6 +17,7 @@ LEAST_VARIANCE = 0.25  # in cells
 
 SPLIT = 0.75  # deviations by which the halves of a term move apart
 WIDER = 6.0  # a new term for the tails, over the widest one's variance
+_LEAST_TERM_COST = 4.0  # to the score, of a term that the data need
 _SCREENING_STEPS = 3
 
 
@@ -48,6 +49,12 @@ def reach_of(points: Floats, masses: Floats) -> float:
     return max(2.0, float(np.abs(points[masses > 1e-4]).max(initial=0.0)) / 3)
 
 
+def too_costly(mixture: Scored, rival: Scored) -> bool:
+    """Say whether one more term would leave a mixture far behind, even if it gave the rival's likelihood."""
+    gap = rival.log_likelihood - mixture.log_likelihood
+    return gap > 0 and mixture.score + gap - _LEAST_TERM_COST < rival.score - HOPELESS
+
+
 def worth_growing(found: Sequence[Scored], rival: Scored | None, first_size: int = 1, patience: int = 2) -> bool:
     """Say whether to fit one more term, given the fits of each size so far and the best of another kind."""
     scores, last, room = [fit.score for fit in found], found[-1], MOST_TERMS - first_size + 1 - len(found)
@@ -61,9 +68,8 @@ def worth_growing(found: Sequence[Scored], rival: Scored | None, first_size: int
         return True
     if gap < max(gain, 0.0):  # about level with the rival, so little is left to explain
         return failures == 0
-    too_costly = last.score + gap < rival.score - HOPELESS
     too_slow = gap > HOPELESS + room * gain
-    return not (too_costly or too_slow)
+    return not (too_costly(last, rival) or too_slow)
 
 
 def cap_warnings(scores: dict[int, float]) -> list[str]:

@@ -69,7 +69,7 @@ class Projection:
             start, size = 0, grid.shape[int(direction.argmax())]
             transfer = data.transfer[(slice(None), *(slice(size // 2 + 1) if entry else 0 for entry in direction))]
         else:
-            pooled = data.pooled.sum(axis=0)
+            pooled = data.all_counts
             cells = np.nonzero(pooled > 1e-3)
             places = _places(cells, direction) + direction.sum() / 2
             size = fast_size(max((1 + 2 * _MARGIN) * np.ptp(places) + 4, 16))

@@ -4,6 +4,7 @@
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf, log
 from typing import NamedTuple
@@ -45,7 +46,7 @@ class Solution(NamedTuple):
     freedom: float  # the effective number of parameters
 
     @classmethod
-    def of(cls, prior: Prior, theta: Floats, information: Floats, figures: list[float]) -> "Solution":
+    def of(cls, prior: Prior, theta: Floats, information: Floats, figures: Sequence[float]) -> "Solution":
         """`figures` are those of `interval_fit.climb`."""
         strength, fit, objective, log_det, freedom = figures
         evidence = objective + 0.5 * (prior.log_det + prior.rank * log(strength) - log_det)

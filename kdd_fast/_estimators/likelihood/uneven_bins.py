@@ -68,7 +68,7 @@ class UnevenBins:
         else:
             operator, first = np.empty((sum(len(own) - 1 for own in bin_edges), len(cuts) - 1)), 0
             for kernel, count, own in zip(kernels, expected.tolist(), bin_edges, strict=True):
-                fill_operator(kernel, count, cuts, own, first, operator)
+                fill_operator(kernel, count, cuts, own, first, np.empty(2 * size + 2), operator)
                 first += len(own) - 1
         middles, widths = 0.5 * (edges[1:] + edges[:-1]), edges[1:] - edges[:-1]
         return cls(data.grid, centre, scale, cuts, edges, middles, widths, bin_edges, sizes, operator, summed)
@@ -102,9 +102,11 @@ class UnevenBins:
         """Return the counts that these probabilities of the data's cells lead to."""
         return self.predict(self.coarse(masses)[None])[0]
 
-    def sum_on_cells(self, masses: Floats) -> Floats:
-        """Return the probabilities of the data's cells for the sum in a residue, given w's for the intervals."""
-        assert self.summed is not None
+    def on_cells(self, masses: Floats) -> Floats:
+        """Return the probabilities of the data's cells for w's part of a residue, given w's for the intervals."""
+        if self.summed is None:
+            lengths = self.cuts[1:] - self.cuts[:-1]
+            return np.repeat(masses / (lengths * masses.sum()), lengths)
         each = np.einsum("i,fi->f", masses, self.operator).view(complex).reshape(len(self.summed.repeats), -1)
         t = fft.frequencies(self.grid.shape)[0]
         spectrum = np.zeros(t.size, complex)

@@ -13,11 +13,11 @@ from ...._types import Floats
 from ...output_grid import OutputGrid
 from ..constants import FEW_TERMS, MOST_TERMS, TERM_COST
 from ..contest import Contest
+from ..joint_fit import JointFit
 from ..merged_cells import MergedCells
 from ..mixture_search import LEAST_VARIANCE, Parts, Scored, Trial, grow, reach_of
 from ..problem import Problem
 from ..scoring import Counts, Objective, Solution, maximise
-from .candidate import JointFit
 from .mixture_models import ByTransform, Layout, Occupied, OnCells
 
 _SKETCH = 2048  # draws from the reference that place new terms

@@ -13,13 +13,13 @@ from ...._types import Complexes, Floats
 from ...output_grid import OutputGrid
 from ..blend import Blend
 from ..contest import Contest
+from ..joint_fit import JointFit
 from ..merged_cells import MergedCells
 from ..problem import pose
 from ..product import AXES, ROTATED, all_gaussian, cost_of, product_of
 from ..projection import Projection, loadings_along
 from ..scoring import Counts
 from ..unmixing import in_order, unmixing
-from .candidate import JointFit, explained
 
 _TABLE_CELLS, _PADDING = 2048, 32  # a source's transform is interpolated between frequencies so much closer
 
@@ -132,7 +132,7 @@ def fit_axes(contest: Contest[MergedCells]) -> list[ProductFit]:
 
 def fit_rotated(contest: Contest[MergedCells]) -> list[ProductFit]:
     problem, cells = contest.problem, contest.problem.view
-    if problem.bounds is not None or explained(contest):
+    if problem.bounds is not None or contest.explained:
         return []
     counts = problem.counts.values.reshape(-1, *cells.shape).sum(axis=0)
     held = np.nonzero(counts > 1e-6)

@@ -19,9 +19,9 @@ from ...._types import Floats, Ints
 from ...output_grid import OutputGrid, outer
 from ..bsplines import dense_basis, difference_penalty, free_precision, knot_centres
 from ..contest import Contest
+from ..joint_fit import JointFit
 from ..merged_cells import MergedCells, sum_blocks
 from ..scoring import Counts, Objective, Solution, climb_near, maximise
-from .candidate import JointFit, explained
 from .sources import source
 
 _WIDE = 14.0  # standard deviations across the grid, from which the knots widen outwards
@@ -215,12 +215,12 @@ def _alone(contest: Contest[MergedCells]) -> SplineFit:
         if model.work <= _MOST_WORK:
             break
     model.set_prior()
-    blurred = problem.view.merged(problem.data.pooled.sum(axis=0) + 10 / prod(shape))  # the residues: a safe start
+    blurred = problem.view.merged(problem.data.all_counts + 10 / prod(shape))  # the residues: a safe start
     return SplineFit(model, maximise(model, model.start(blurred / blurred.sum()), 1.0, True, _STEPS, _TOLERANCE), 0.0)
 
 
 def fit(contest: Contest[MergedCells]) -> list[SplineFit]:
     """A spline has many parameters, and cannot win where the best fit so far leaves nothing to explain."""
-    if contest.problem.data.loadings.count > 1 or explained(contest):
+    if contest.problem.data.loadings.count > 1 or contest.explained:
         return []
     return [_on_marginals(contest), _alone(contest)]

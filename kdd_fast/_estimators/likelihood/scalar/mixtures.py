@@ -17,7 +17,16 @@ from ...._types import Floats
 from ..constants import TERM_COST
 from ..contest import Contest
 from ..interval_model import ScalarFit, ScalarModel
-from ..mixture_search import LEAST_VARIANCE, LOG_DEVIATION, LOG_WEIGHT_SPREAD, SPLIT, WIDER, reach_of, worth_growing
+from ..mixture_search import (
+    LEAST_VARIANCE,
+    LOG_DEVIATION,
+    LOG_WEIGHT_SPREAD,
+    SPLIT,
+    WIDER,
+    reach_of,
+    too_costly,
+    worth_growing,
+)
 from ..scoring import independent_prior
 from ..uneven_bins import UnevenBins
 
@@ -38,9 +47,7 @@ class Normals(ScalarModel):
     def __init__(self, bins: UnevenBins, size: int, floor: float, reach: float) -> None:
         self.bins, self.terms, self.floor = bins, size, floor
         self.label, self.prior = f"mixture of {size}", _prior(size, reach)
-
-    def shape(self, middles: Floats) -> Shape:
-        return Shape(NORMALS, middles, np.array([self.floor]))
+        self.shape = Shape(NORMALS, np.array([floor]))
 
     def surprise(self, masses: Floats) -> float:
         return TERM_COST * (self.terms - 1)
@@ -115,6 +122,7 @@ def fit(contest: Contest[UnevenBins]) -> list[ScalarFit]:
     while True:
         model = Normals(bins, len(starts[0]), floor, reach)
         found.append(model.fit(problem.counts, np.array([model.theta(terms) for terms in starts])))
-        if not worth_growing(found, rival):
+        # The splines leave nothing unexplained, so a larger mixture can gain no more likelihood than they have.
+        if not worth_growing(found, rival) or (rival is not None and too_costly(found[-1], rival)):
             return found
         starts = _starts(model.parts(found[-1].solution.theta), _shortfall(bins, sketch, found[-1].masses))

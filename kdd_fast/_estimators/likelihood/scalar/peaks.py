@@ -18,6 +18,7 @@ from ..scoring import independent_prior
 from ..uneven_bins import UnevenBins
 
 _MOST_MODES = 4
+_BLUR = 0.3  # of the narrowest interval, over which a cusp is rounded
 _LEAST_SIDE = 0.15  # of the width, where a fit starts
 
 
@@ -33,10 +34,7 @@ class Peaks(ScalarModel):
     def __init__(self, bins: UnevenBins, modes: int) -> None:
         self.bins, self.modes, self.prior = bins, modes, _prior(modes)
         self.label = "peak" if modes == 1 else f"{modes} peaks"
-        self._blur = np.array([0.3 * bins.widths.min()])
-
-    def shape(self, middles: Floats) -> Shape:
-        return Shape(PEAKS, middles, self._blur)
+        self.shape = Shape(PEAKS, np.array([_BLUR * bins.widths.min()]))
 
     def surprise(self, masses: Floats) -> float:
         return PEAKS_COST if self.modes > 1 else 0.0

@@ -9,7 +9,6 @@ from math import log
 import numpy as np
 
 from ...._core.interval_models import SKEWED, Shape
-from ...._types import Floats
 from ..contest import Contest
 from ..interval_model import ScalarFit, ScalarModel
 from ..scoring import independent_prior
@@ -20,13 +19,11 @@ _MOST_START_WARP = 0.8  # a start must have mass under all the residues
 
 class Skewed(ScalarModel):
     label = "generalised gamma"
+    shape = Shape(SKEWED, np.empty(0))
     prior = independent_prior(np.zeros(4), np.array([1.0, 1.0, 0.6, 0.8]))  # location, log scale, warp, bend
 
     def __init__(self, bins: UnevenBins) -> None:
         self.bins = bins
-
-    def shape(self, middles: Floats) -> Shape:
-        return Shape(SKEWED, middles, np.empty(0))
 
 
 def fit(contest: Contest[UnevenBins]) -> list[ScalarFit]:

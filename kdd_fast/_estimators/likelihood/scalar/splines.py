@@ -70,17 +70,14 @@ class Knots:
         penalty = weight * difference_penalty(count, _ORDER)
         return cls(heavy, low, span, Prior(np.zeros(count), dual.T @ dual, penalty, rank, log_det))
 
-    def places(self, x: Floats) -> Floats:
-        """Return where the points lie among the knots, from 0 to just under 1."""
-        shares = ((np.arcsinh(x) if self.heavy else x) - self.low) / self.span
-        return np.minimum(np.maximum(shares, 0.0), 1 - 1e-12)
-
 
 class Spline(ScalarModel):
     def __init__(self, bins: UnevenBins, knots: Knots, ends: tuple[End, ...]) -> None:
         self.bins, self.knots, self.ends = bins, knots, ends
         names = [f"{'lower' if end.side > 0 else 'upper'} {'jump' if end.jump else 'edge'}" for end in ends]
         self.label = ", ".join(["smooth", *(["heavy tails"] if knots.heavy else []), *names])
+        settings = [value for end in ends for value in (end.side, not end.known, not end.jump)]
+        self.shape = Shape(SPLINE, np.array([knots.heavy, knots.low, knots.span, *settings], float))
         self.prior = self._prior() if ends else knots.prior
 
     def _prior(self) -> Prior:
@@ -92,10 +89,6 @@ class Spline(ScalarModel):
             mean[at], mean[at + 1] = end.at, 0.0 if end.jump else _LOG_POWER
             fixed[at, at], fixed[at + 1, at + 1] = 1.0, _POWER_DEVIATION**-2
         return Prior(mean, fixed, penalty, own.rank, own.log_det - 2 * len(self.ends) * log(_POWER_DEVIATION))
-
-    def shape(self, middles: Floats) -> Shape:
-        ends = [value for end in self.ends for value in (end.side, not end.known, not end.jump)]
-        return Shape(SPLINE, self.knots.places(middles), np.array(ends, float))
 
     def surprise(self, masses: Floats) -> float:
         fitted = not all(end.known for end in self.ends)
@@ -122,7 +115,7 @@ def fit(contest: Contest[UnevenBins]) -> list[ScalarFit]:
     bounds = (-inf, inf) if problem.bounds is None else bins.standardise(problem.bounds[0]).tolist()
     known = tuple(End(side, at, True, True) for side, at in zip((1.0, -1.0), bounds, strict=True) if abs(at) < inf)
     # The residues themselves are a safe start, as they are wider than w.
-    blurred = bins.coarse(problem.data.pooled.sum(axis=0) + 10 / problem.data.grid.size)
+    blurred = bins.coarse(problem.data.all_counts) + 10 * bins.widths / bins.widths.sum()
     for heavy in (False, True):
         add(Knots.of(bins, heavy, problem.reference.freedom), known, blurred / blurred.sum())
     plain, heavy_tailed = found

@@ -5,24 +5,28 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...._core import fft
-from ...._types import Complexes, Floats
-from ...output_grid import OutputGrid
-from ..candidate import Candidate
-from ..contest import Contest
-from ..merged_cells import MergedCells
+from ..._core import fft
+from ..._types import Complexes, Floats
+from ..output_grid import OutputGrid
+from .candidate import Candidate
+from .merged_cells import MergedCells
 
 
 class JointFit(Candidate):
     cells: MergedCells
     _on_data_cells: Floats | None = None
 
+    @abstractmethod
+    def drawn(self, output: OutputGrid) -> Floats:
+        """Return the probabilities of these cells."""
+
     def _tabulated(self, plain: OutputGrid) -> Floats:
         return self.drawn(plain)
 
-    def on_data_cells(self, plain: OutputGrid) -> Floats:
+    def on_data_cells(self) -> Floats:
+        """Return its share of `Fit.masses`."""
         if self._on_data_cells is None:
-            self._on_data_cells = self._tabulated(plain)
+            self._on_data_cells = self._tabulated(OutputGrid.plain(self.cells.grid))
         return self._on_data_cells
 
     @abstractmethod
@@ -35,9 +39,3 @@ class JointFit(Candidate):
         t = np.array([axis.ravel() for axis in np.meshgrid(*fft.frequencies(shape), indexing="ij")])
         spectrum = transform(t * cells.scale[:, None]) * np.exp(-1j * np.einsum("a,af->f", cells.centre - 0.5, t))
         return fft.inverse(spectrum.reshape(*shape[:-1], -1), shape)
-
-
-def explained(contest: Contest[MergedCells]) -> bool:
-    """Say whether the best fit so far leaves nothing for a costlier one to explain."""
-    best = contest.best
-    return isinstance(best, JointFit) and best.cells.adequate(contest.problem.counts, best.expected())
