@@ -1,6 +1,7 @@
 """What `init` makes of logs as people have them."""
 
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 
 import field_logs
@@ -8,6 +9,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from command_line import run, walk, write_log
+
+from kdd_fast._files.guess.model import guess_model
+from kdd_fast._files.model_file import checked
+from kdd_fast._files.modelled_log import ModelledLog
+from kdd_fast._files.readers.formats import open_table
+from kdd_fast._messages import InputError
 
 LOGS = Path(__file__).with_name("fixtures") / "logs"
 DATA = Path(__file__).parents[2] / "shared" / "data"
@@ -163,3 +170,60 @@ def test_flags_replace_parts_of_the_guess():
     assert guess(log, "--height", "none")["sigma"] == ["sde(m)", "sdn(m)"]
     assert guess(LOGS / "autopilot.csv", "--time-unit", "ns")["time.unit"] == "ns"
     assert "Did you mean 'GPST'" in run("init", log, "--time", "GPS", code=1).stderr
+
+
+def odd_column(rng, rows):
+    k = np.arange(rows)
+    values = [
+        k,
+        -k,
+        0 * k,
+        k % 3,
+        k // 7,
+        1.7e9 + k / 2,
+        rng.normal(size=rows).cumsum(),
+        50 + rng.normal(0, 1e-5, rows).cumsum(),
+        rng.uniform(0.1, 0.2, rows),
+        rng.choice([0, 91, -999, np.inf, 1e300], rows),
+        rng.choice(["a", "b", "1", "12:00"], rows),
+        np.asarray(field_logs.stamps(k // 2)),
+        np.asarray(field_logs.stamps(k, "%H:%M:%S")),
+    ]
+    return np.where(
+        rng.random(rows) < rng.choice([0, 0, 0, 0.1, 0.6, 1]), "", values[rng.integers(len(values))].astype(str)
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_table_gives_runs_or_an_error_of_ours(tmp_path, seed):
+    rng, read = np.random.default_rng(seed), 0
+    names = [
+        "t",
+        "time",
+        "date",
+        "x",
+        "y",
+        "lat",
+        "lon",
+        "alt",
+        "id",
+        "mmsi",
+        "sigma",
+        "x_err",
+        "a",
+        "b",
+        "heading",
+        "",
+    ]
+    for _ in range(60):
+        rows = rng.choice([1, 2, 3, 6, 40, 90])
+        columns = {name: odd_column(rng, rows) for name in rng.choice(names, rng.integers(1, 9))}
+        with suppress(InputError):
+            draft = guess_model(
+                write_log(tmp_path / "log.csv", **columns), ["model.kind=constant_velocity"], lambda *_: None
+            )
+            spec = checked(draft.path, tomllib.loads(draft.text()))
+            with open_table(tmp_path / "log.csv", spec.file) as table:
+                log = ModelledLog(spec, table)
+                read += log.model(log.in_runs(log.tracks(1, lambda share: None))).n_z > 0
+    assert read > 10

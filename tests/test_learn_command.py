@@ -118,13 +118,14 @@ def test_filter_gives_degrees_back(tmp_path):
     np.testing.assert_allclose([states["latitude"], states["longitude"]], fixes[:, 2:].T, rtol=0, atol=1e-5)
 
 
-def test_filter_needs_a_learned_result_and_its_model(tmp_path):
+def test_filter_needs_a_model_for_other_results(tmp_path):
     log, _, model = files(tmp_path, TIMED, t=T, x=X)
-    run("identify", log, "--model", model, "--method", "kdd", "--out", tmp_path / "a.kdd")
-    assert "a result of identify" in run("filter", log, "--result", tmp_path / "a.kdd", code=1).stderr
+    run("identify", log, "--model", model, "--method", "mixture", "--out", tmp_path / "a.kdd")
     kdd.learn(kdd.random_walk(), X, kdd.Gaussian(0.04)).save(tmp_path / "b.kdd")
-    assert "Give --model" in run("filter", log, "--result", tmp_path / "b.kdd", code=1).stderr
-    run("filter", log, "--result", tmp_path / "b.kdd", "--model", model)
+    for saved in (tmp_path / "a.kdd", tmp_path / "b.kdd"):
+        assert "Give --model" in run("filter", log, "--result", saved, code=1).stderr
+        assert len(run("filter", log, "--result", saved, "--model", model).stdout.splitlines()) == 601
+    assert "2 sensor" in run("filter", log, "--result", saved, "--model", model, "--z", "x", "--z", "t", code=1).stderr
 
 
 def test_a_batch_guesses_for_each_log_and_resumes(tmp_path):

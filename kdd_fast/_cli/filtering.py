@@ -22,13 +22,7 @@ from .outcome import Work, collected_warnings, file_record
 
 def loaded(path: Path) -> kdd.Estimate:
     with collected_warnings():  # they were given when it was made
-        estimate = kdd.load(path)
-    if estimate.method != "learn":
-        raise InputError(
-            f"{path} is a result of identify, which holds no sensor noise to filter with.",
-            remedy="Save one with kdd-fast learn LOG --out FILE.",
-        )
-    return estimate
+        return kdd.load(path)
 
 
 def model_of(estimate: kdd.Estimate, path: Path, model: Path | None, settings: Sequence[str]) -> ModelFile:
@@ -66,8 +60,7 @@ def filtered(work: Work, estimate: kdd.Estimate, smooth: bool) -> tuple[Any, dic
     """Return the states as an Arrow table, and a record of the run."""
     log = work.log
     runs = log.in_runs(log.tracks(work.threads, work.reading))
-    assert estimate.learned is not None
-    found = estimate.learned.unknowns
+    found = estimate.learned.unknowns if estimate.learned else {}
     if strangers := set(found) ^ set(log.spec.unknowns):
         raise InputError(f"The result and the model file differ in the unknown {strangers.pop()!r}.")
     model = log.model(runs, **found)

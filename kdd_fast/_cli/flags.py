@@ -1,6 +1,7 @@
 """The flags that several commands share."""
 
 import json
+import math
 from collections.abc import Callable
 from functools import wraps
 from pathlib import Path
@@ -58,13 +59,9 @@ def outputs(command: Command) -> Command:
     )
 
 
-def _column(name: str) -> str | float:
-    return f"column {name}" if name.isascii() and name.isdigit() else name
-
-
 def _sigma(text: str) -> str | float:
     try:
-        return _column(text) if text.isdigit() else float(text)
+        return float(text) if math.isfinite(float(text)) else text
     except ValueError:
         return text
 
@@ -72,7 +69,7 @@ def _sigma(text: str) -> str | float:
 def _setting(key: str, given: tuple[str, ...]) -> str:
     if key in ("time", "id", "height", "sigma") and given == ("none",):
         return f"columns.{key}=false"
-    values = [*given] if key == "tracks" else [*map(_sigma if key == "sigma" else _column, given)]
+    values = [*map(_sigma, given)] if key == "sigma" else [*given]
     lone = len(values) == 1 and key not in ("z", "sigma")
     return f"columns.{key}={json.dumps(values[0] if lone else values, ensure_ascii=False)}"
 
@@ -82,7 +79,7 @@ _COLUMN_FLAGS = {
     "latitude": "The latitude, in degrees.",
     "longitude": "The longitude, in degrees.",
     "height": "The height beside them, in metres, or 'none'.",
-    "sigma": "The sensor's sigma: a column, a number such as 0.5, or 'none'. Repeatable.",
+    "sigma": "The sensor's sigma: a column's name, a value, or 'none'. Repeatable.",
     "time": "The time column, or 'none'.",
     "id": "The column that tells tracks apart, or 'none'.",
 }

@@ -148,6 +148,8 @@ class Table(ABC):
     def find(self, name: str, key: str) -> Ints:
         """Like `lookup`, but raise an error that names the model file's `key`."""
         found = self.lookup(name)
+        if found is None and name.isdecimal():
+            found = self.lookup(f"column {name}")
         if found is None:
             hint = suggestion(name, [*self.groups, *self.names], "columns")
             raise InputError(f"{self.path} has no column {shown(name)!r}, which {key} names. {self.header_hint}{hint}")

@@ -40,6 +40,9 @@ class Draft:
         self.reasons: dict[tuple[str, str], str] = {}  # by table and key, for all that was guessed
         self.doubts: list[str] = []  # what the user should check
         self._given = tables_of(given)["columns"]
+        for key in ("z", "longitude", "latitude", "height", "time", "id"):  # as the file spells them
+            if names := list(map(sample.reference, self.given(key) or [])):
+                self.document["columns"][key] = names if key == "z" or len(names) > 1 else names[0]
 
     @property
     def path(self) -> Path:

@@ -188,7 +188,6 @@ def _chosen(draft: Draft, taken: list[int]) -> Measured:
         return Measured([column for columns in [*place, z] for column in columns or []], geodetic=True)
     if z:
         found = Measured(z)
-        draft.document["columns"]["z"] = list(map(draft.sample.reference, z))  # as the file spells them
         by_axis = {draft.sample.words(column).axis: column for column in z}
         if len(by_axis) == len(z) and {"longitude", "latitude"} <= set(by_axis) <= {"longitude", "latitude", "height"}:
             del draft.document["columns"]["z"]
