@@ -224,13 +224,12 @@ def _degrees_and_metres(draft: Draft, columns: list[int]) -> None:
 
 
 def _placeholders(values: Floats) -> list[float]:
-    """Return the infinities among the values, and the numbers like -999 that lie far outside all others."""
-    found = [mark for mark in (np.inf, -np.inf) if (values == mark).any()]
+    """Return the numbers like -999 that lie far outside all others."""
     rest = present(values[~np.isin(values, _PLACEHOLDERS)])
-    if rest.size:
-        low, high = rest.min() - np.ptp(rest), rest.max() + np.ptp(rest)
-        found += [mark for mark in _PLACEHOLDERS if not low <= mark <= high and (values == mark).any()]
-    return found
+    if not rest.size:
+        return []
+    low, high = rest.min() - np.ptp(rest), rest.max() + np.ptp(rest)
+    return [mark for mark in _PLACEHOLDERS if not low <= mark <= high and (values == mark).any()]
 
 
 def guess_measurements(draft: Draft) -> Measured:
@@ -239,9 +238,9 @@ def guess_measurements(draft: Draft) -> Measured:
     for column in measured.columns:
         if column not in sample.numeric:
             raise InputError(f"Column {sample.name(column)!r} of {sample.path} holds no numbers.")
-        if marks := _placeholders(sample.values[column]):
-            draft.add_missing(marks)
-            sample.values[column] = np.where(np.isin(sample.values[column], marks), np.nan, sample.values[column])
+        marks = sample.fills[column] + _placeholders(sample.values[column])
+        draft.add_missing(marks)
+        sample.blank(column, marks)
     if measured.geodetic and len(measured.columns) > 1:
         _degrees_and_metres(draft, measured.columns)
     elif any(units := [sample.words(column).unit for column in measured.columns]) and not draft.document.get("scale"):

@@ -15,11 +15,18 @@ from .vocabulary import Name, parsed
 
 _MOST_ROWS = 300_000
 _MOST_CELLS = 6_000_000
+_HUGE = 1e30
 _FEW_LABELS = 0.2  # of the rows
 
 
 def present(values: Floats) -> Floats:
     return values[np.isfinite(values)]
+
+
+def _fills(values: Floats) -> list[float]:
+    """Return the infinities among the values, and the one or two huge numbers that a writer may fill gaps with."""
+    huge = np.unique(values[np.abs(values) > _HUGE])
+    return (huge if len(present(huge)) <= 2 else huge[np.isinf(huge)]).tolist()
 
 
 def _seconds(texts: list[str], day_first: bool | None) -> Floats | None:
@@ -36,6 +43,7 @@ class Sample(Table):
 
     Attributes:
         values: By column: its numbers, the seconds of its dates, or a number for each of its texts.
+        fills: For each column of numbers, its infinite and huge values, which are NaN here.
         texts: The distinct texts of each column that is not of numbers, or is named as an ID.
     """
 
@@ -57,7 +65,9 @@ class Sample(Table):
         block = Block.joined(blocks)[:most]
         self.lines, self.values = block.lines, dict(sorted(block.values.items()))
         marks = [mark for mark in options.missing if not isinstance(mark, str)]
-        self.values |= {c: np.where(np.isin(self.values[c], marks), np.nan, self.values[c]) for c in self.numeric}
+        self.fills = {column: _fills(self.values[column]) for column in self.numeric}
+        for column, fills in self.fills.items():
+            self.blank(column, marks + fills)
         self.texts = {column: list(texts) for column, texts in table.labels.items()}
         for column in set(table.dated) - set(ids):
             if self.texts[column] and (seconds := _seconds(self.texts[column], options.day_first)) is not None:
@@ -68,6 +78,9 @@ class Sample(Table):
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def blank(self, column: int, marks: Sequence[float]) -> None:
+        self.values[column] = np.where(np.isin(self.values[column], marks), np.nan, self.values[column])
 
     def words(self, column: int) -> Name:
         return parsed(self.name(column) if self.is_named(column) else "")

@@ -98,7 +98,7 @@ def guess_sigmas(draft: Draft, columns: list[int], geodetic: bool) -> None:
     for sigma, column in zip(sigmas, columns, strict=True):
         _match_units(draft, sigma, column, geodetic)
         values = sample.values[sigma]
-        draft.add_missing(np.unique(values[(values < 0) | (values == np.inf)]).tolist()[:2])
+        draft.add_missing(sample.fills[sigma] + np.unique(values[values < 0]).tolist()[:2])
     if variances == {True}:
         cov = [
             [sample.reference(sigma) if i == j else 0.0 for j in range(len(sigmas))] for i, sigma in enumerate(sigmas)
