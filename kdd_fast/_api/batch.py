@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from operator import length_hint
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +32,7 @@ from .estimate import Estimate
 from .pipeline import GridChoice, Plan
 
 BLOCK = 128  # series that are sent to a worker together
+_THREADED_FROM = 2**17  # rows a series
 
 Outcome = Estimate | ValueError
 
@@ -69,8 +71,15 @@ class Job:
             fault.__cause__ = error
             return fault
 
+    def _mostly_python(self, items: list[Item]) -> bool:
+        """Say whether the kernels are so short that threads would lose more in passing the GIL than they gain."""
+        scalar = (items[0].model.n_w if self.components is None else np.size(self.components)) == 1
+        rows = sum([length_hint(item.z) for item in items])
+        return scalar and self.plan.method in ("kdd", "paper") and rows < _THREADED_FROM * len(items)
+
     def run(self, items: list[Item]) -> list[Outcome]:
-        return thread_pool.run_each(self._alone, [(item,) for item in items])
+        with thread_pool.limit(1 if self._mostly_python(items) else None):
+            return thread_pool.run_each(self._alone, [(item,) for item in items])
 
 
 class _Block:

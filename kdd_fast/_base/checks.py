@@ -84,9 +84,17 @@ def matrices(name: str, value: Any) -> NDArray[Any]:
     return (finite(name, array) if is_constant else array).reshape(shape)
 
 
+def _plain_variances(covs: NDArray[Any]) -> bool:
+    """Say whether all of `(terms, n, n)` are diagonal, finite and not negative."""
+    variances = covs.diagonal(0, 1, 2)
+    return np.count_nonzero(covs) == np.count_nonzero((variances > 0) & (variances < np.inf))
+
+
 def require_covariances(name: str, covs: NDArray[Any]) -> None:
     """Raise unless all of `(steps, terms, n, n)` are symmetric and positive semidefinite."""
     steps, terms, n = covs.shape[:3]
+    if steps == 1 and _plain_variances(covs[0]):  # the usual case, for which no kernel need be compiled or loaded
+        return
     chunk = max(_CHECKED_ENTRIES // (terms * n * n), 1)
     for start in range(0, steps, chunk):
         index = first_indefinite(frozen(covs[start : start + chunk]).reshape(-1, n, n))

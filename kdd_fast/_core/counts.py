@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 from .._types import Complexes, Floats
 from .intrinsics import out_of_line, rarely_run
 from .jit import bare_kernel, summing
-from .line_fft import forward, inverse
 
 _SILENT = 0.1  # the noise lets less than this through, of the sampling noise's power
 _NEAR = 1e-18  # ... but more than this, in the band just beyond what the data resolve
@@ -73,23 +72,6 @@ def grain(counts: Floats, spectrum: Complexes, transfer: Complexes) -> tuple[flo
         size = max(size, 1.0)
         overall, nearby = nearby, power / size if power / size > 1.5 + 8 * sqrt(min(alike / size, 1.0)) else 1.0
     return overall, nearby
-
-
-@bare_kernel
-def line_misfit(
-    masses: Floats, transfer: Complexes, counts: Floats, spectrum: Complexes, predicted: Floats, work: Complexes
-) -> float:
-    """Return the largest gap between the running sums of the counts and of those that the masses predict, in 1-D."""
-    rarely_run()
-    forward(masses, spectrum, work)
-    for i in range(spectrum.size):
-        spectrum[i] *= transfer[i]
-    inverse(spectrum, predicted, work)
-    gap = largest = 0.0
-    for i in range(counts.size):
-        gap += predicted[i] - counts[i]
-        largest = max(largest, abs(gap))
-    return largest
 
 
 @summing

@@ -4,20 +4,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._types import Floats, Ints
-from .intrinsics import call_at, rarely_run, view
-from .jit import bare_kernel, inlined
+from .intrinsics import call_at, out_of_line, rarely_run, view
+from .jit import bare_kernel, inner
 from .rows import ALL_USED, USED, Recipe, Rows, tile_in
 
+_NEAR = 64  # rows; the residues between two that are further apart are not computed
 
-@inlined
-def _gather(out: Floats, first: int, tile: Floats, picked: Ints) -> None:
-    """Copy the picked steps of a tile that starts at the first of them to the rows of `out` from `first`."""
-    entries, width = np.uint64(out.size // out.shape[0]), tile.shape[-1]
-    for entry in range(out.size // out.shape[0]):
-        source = view(tile, entry * width - picked[0], (width,))
-        target = view(out, first * (out.size // out.shape[0]) + entry, (out.size,))
-        for k in range(np.uint64(picked.size)):
-            target[k * entries] = source[np.uint64(picked[k])]
+
+@inner
+def _gather(out: Floats, tile: Floats, picked: Ints) -> None:
+    """Copy the picked steps of a tile, `(entries, steps)` from the first of them, to the rows of `out`."""
+    out_of_line()
+    rarely_run()
+    for entry in range(tile.shape[0]):
+        for k in range(picked.size):
+            out[k, entry] = tile[entry, np.uint64(picked[k] - picked[0])]
 
 
 @bare_kernel
@@ -39,17 +40,17 @@ def emit(
     rarely_run()
     window, d, n_z = taps.shape[1:]
     tile, room = tile_in(scratch, d, window, n_z), scratch.shape[1] - window
-    first = 0
+    first, width, each = 0, scratch.shape[1], window * d * n_z if taps.shape[0] else 0
     while first < chosen.size:
         start, stop = chosen[first], first + 1
-        while stop < chosen.size and chosen[stop - 1] < chosen[stop] < start + room:
+        while stop < chosen.size and 0 < chosen[stop] - chosen[stop - 1] <= _NEAR and chosen[stop] < start + room:
             stop += 1
         outcome = call_at(source, (rows, recipe, start, chosen[stop - 1] - start + 1, taps.shape[0] > 0, scratch))
         picked = view(chosen, first, (stop - first,))
         for k in range(picked.size):
             status[first + k] = USED if outcome == ALL_USED else tile.status[picked[k] - start]
-        _gather(y, first, tile.y, picked)
-        _gather(cov, first, tile.cov, picked)
-        if taps.shape[0]:
-            _gather(taps, first, tile.taps, picked)
+        m = picked.size
+        _gather(view(y, first * d, (m, d)), view(tile.y, 0, (d, width)), picked)
+        _gather(view(cov, first * d * d, (m, d * d)), view(tile.cov, 0, (d * d, width)), picked)
+        _gather(view(taps, first * each, (m, each)), view(tile.taps, 0, (each, width)), picked)
         first = stop

@@ -98,8 +98,9 @@ def line_kdd(
     work: Complexes,
     scores: Floats,
     masses: Floats,
+    predicted: Floats,
 ) -> int:
-    """Set the `scores` of the strengths and the `masses` of the best, and return its index.
+    """Set the `scores` of the strengths and for the best the `masses` and the `predicted` counts. Return its index.
 
     The first four arguments are as in `Binned`, and `variance` is roughly w's, in cells.
     """
@@ -153,7 +154,7 @@ def line_kdd(
     for i in range(cells):
         masses[i] = max(values[i] if any_left else divided[i], 0.0)
 
-    observed, predicted = values, other
+    observed = values
     forward(masses, spectrum, work)
     for i in range(frequencies):
         smoothing = exp(-0.5 * sqrt(strengths[best] * penalty[i]))
@@ -166,4 +167,12 @@ def line_kdd(
     own = _normalise(masses)
     if hold_mean:
         _tilt(masses, own, _mean_of_residues(halves, transfer), other)
+
+    forward(masses, spectrum, work)
+    for i in range(frequencies):
+        pooled = 0j
+        for s in range(strata):
+            pooled += sizes[s] * transfer[s, i]
+        spectrum[i] *= pooled
+    inverse(spectrum, predicted, work)
     return best

@@ -50,6 +50,7 @@ class Fit:
     masses: Floats | None  # the density at the centres of the data's cells, times a cell's volume
     refit: Callable[[Any], Density]  # the same estimator, without tuning, on resampled data
     warnings: list[str] = field(default_factory=list)
+    predicted: Floats | None = None  # `Binned.predicted` of the masses, if the estimator has it at hand
 
 
 @dataclass(frozen=True)

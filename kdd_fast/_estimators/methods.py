@@ -44,7 +44,7 @@ def fit_density(method: str, data: Binned | Sample, mdm: Mdm, options: Options) 
     if isinstance(data, Sample):
         assert chosen.on_sample is not None
         return chosen.on_sample(data)
-    if data.terms is None:
+    if data.loadings.count == 1:
         return chosen.on_grid(data, mdm, options)
     assert chosen.on_sums is not None
     return chosen.on_sums(data, mdm, options)

@@ -15,6 +15,8 @@ from .linear import LinearModel
 
 BETWEEN_STEPS = ("u", "F", "G", "noise_gain")
 _CHUNK = 2**20  # residues per kernel call
+_FEWEST_ROWS = 2**10
+_FLOAT = np.dtype(float)
 _COPY_BYTES = 2**24  # of inputs converted to C-ordered float64 at a time
 ONE_RUN = frozen(np.zeros((1, 1, 1)))
 
@@ -137,10 +139,16 @@ def as_rows(arrays: Arrays) -> Rows:
     return Rows(z, u, F, G, H, gain, covs.reshape(len(covs), covs.shape[1] * covs.shape[2], covs.shape[3]), run_starts)
 
 
+def copied_entries(arrays: Arrays) -> int:
+    """Return how many numbers of each row `as_rows` has to copy."""
+    in_place = [a.dtype == _FLOAT and a.flags.c_contiguous and a.flags.aligned for a in arrays]
+    return sum([a[0].size for a, kept in zip(arrays, in_place, strict=True) if len(a) > 1 and not kept])
+
+
 def chunk_for(arrays: Arrays) -> int:
     """Return the number of rows to hand to a kernel at a time."""
-    copied = sum([a[0].size for a in arrays if len(a) > 1 and not (a.dtype.char == "d" and a.flags.c_contiguous)])
-    return min(_CHUNK, 1 << max((_COPY_BYTES // (8 * copied)).bit_length() - 1, 10)) if copied else _CHUNK
+    copied = copied_entries(arrays) if arrays.steps > _FEWEST_ROWS else 0
+    return min(_CHUNK, max(1 << (_COPY_BYTES // (8 * copied)).bit_length() >> 1, _FEWEST_ROWS)) if copied else _CHUNK
 
 
 def take(array: NDArray[Any], steps: Ints) -> NDArray[Any]:

@@ -16,7 +16,17 @@ from .._core.memory import aligned
 from .._core.rows import FAULT, Recipe, Rows, tile_rows
 from .._core.scalar_residues import WORK_ROWS, scalar_residues
 from .._messages import At, InputError, Option
-from .._model.arrays import Arrays, arrays_of, as_rows, columns, inputs_of, measurements_of, model_arrays, take
+from .._model.arrays import (
+    Arrays,
+    arrays_of,
+    as_rows,
+    columns,
+    copied_entries,
+    inputs_of,
+    measurements_of,
+    model_arrays,
+    take,
+)
 from .._model.linear import LinearModel, require_recoverable
 from .._model.noise.law import Law
 from .._model.noise.resolve import Noise, resolve
@@ -30,7 +40,7 @@ from .window import MAX_WINDOW, Window, shortest_window
 
 _RIDGE = 1e-8
 _STRETCH = 2**14  # residues that are held at a time in the search for a fault
-_SHORT = 2**15  # rows of a scalar log that cost less to compute whole than to pick from
+_SHORT = 2**15  # residues of a log whose rows are converted for the kernels whole, and only once
 _TILE = 1024  # residues that are computed at a time
 _ONE = np.ones(1)
 
@@ -219,7 +229,7 @@ class Log:
 
     def residues(self, recipe: Recipe, indices: Ints, taps: bool = True, checked: bool = True) -> Residues:
         """Return the residues with these numbers. If `checked`, raise should one of them be faulty."""
-        if self._scalar and self.n_residues <= _SHORT:
+        if self._scalar and (self.n_residues <= _SHORT or not copied_entries(self.arrays)):
             found = self._emitted(self._all_rows, recipe, indices, taps)
         else:
             rows = as_rows(self.arrays.at(self._windows(indices)))

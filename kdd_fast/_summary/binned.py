@@ -11,7 +11,7 @@ from .._base.grid import Lattice
 from .._core import fft
 from .._core.counts import pool, pool_transfers
 from .._model.noise.law import Law, Steps
-from .._residues.loadings import Loadings, SeveralValues
+from .._residues.loadings import Loadings
 from .._types import Complexes, Floats, Ints
 from .regrid import cells_beyond, choose_extent, counts_in
 from .summary import Summary
@@ -53,10 +53,6 @@ class Binned:
             cells_beyond(summary, extent),
             summary.form.loadings.in_cells(grid),
         )
-
-    @property
-    def terms(self) -> Floats | None:
-        return self.loadings.matrices if isinstance(self.loadings, SeveralValues) else None
 
     @property
     def total(self) -> int:

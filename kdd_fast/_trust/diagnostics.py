@@ -42,7 +42,8 @@ def diagnose(summary: Summary, glitches: Glitches, mdm: Mdm, data: Binned | Samp
         assert fit.masses is not None
         checks["on_grid"], checks["cells"] = counts.on_grid(summary, data), counts.cells(data)
         checks["grain"] = counts.grain(data.grain)
-        checks["fit"] = counts.fit(counts.misfit(data, fit.masses), data.on_grid / data.dependence)
+        predicted = data.predicted(fit.masses) if fit.predicted is None else fit.predicted
+        checks["fit"] = counts.fit(counts.misfit(data, predicted), data.on_grid / data.dependence)
     else:
         checks["fit"] = counts.fit(data.misfit(density), min(len(data.values), data.CHECKED) / 2)
     if visible:  # what cannot be seen has no size or shape to check

@@ -118,20 +118,21 @@ def held_out(spectrum: Spectrum, cov: Floats, bounds: Floats | None) -> Refit:
     return Refit(cov * _WIDTHS[best], 0.0, bounds)
 
 
-def _result(grid: Lattice, masses: Floats, refit: Refit, tuning: Tuning | None) -> Fit:
+def _result(grid: Lattice, masses: Floats, refit: Refit, tuning: Tuning | None, predicted: Floats | None = None) -> Fit:
     parameters = {"bandwidth": grid.in_units(refit.bandwidth), "eps": refit.eps}
-    return Fit(GridDensity._of(grid, masses), parameters, tuning, masses, refit)
+    return Fit(GridDensity._of(grid, masses), parameters, tuning, masses, refit, predicted=predicted)
 
 
 def _compiled(data: Binned, mdm: Mdm) -> Fit:
     """Do what `_in_numpy` does by default, for a short 1-D grid, in a fraction of the time and without the GIL."""
     grid, cov = data.grid, mdm.positive_cov(data.grid)
-    scores, masses, work = np.empty(len(_STRENGTHS)), np.empty(grid.shape), line_fft.workspace(grid.size)
+    scores, masses, predicted = np.empty(len(_STRENGTHS)), np.empty(grid.shape), np.empty(grid.shape)
+    work = line_fft.workspace(grid.size)
     counts = data.halves, data.transfer, data.sizes, float(data.dependence)
-    best = line_kdd(*counts, cov.item(), data.law.has_variance, _STRENGTHS, _RULES, work, scores, masses)
+    best = line_kdd(*counts, cov.item(), data.law.has_variance, _STRENGTHS, _RULES, work, scores, masses, predicted)
     sizes = _WIDTHS * (cov.item() * grid.matrix.item() ** 2)
     tuning = Tuning("heldout", "bandwidth", sizes, scores, sizes.item(best))
-    return _result(grid, masses, Refit(cov * _WIDTHS.item(best), 0.0, None), tuning)
+    return _result(grid, masses, Refit(cov * _WIDTHS.item(best), 0.0, None), tuning, predicted)
 
 
 def fit(data: Binned, mdm: Mdm, options: Options) -> Fit:

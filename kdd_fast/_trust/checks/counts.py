@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from ..._core import line_fft
-from ..._core.counts import line_misfit
 from ..._core.rows import USED
 from ..._messages import Call, Option
 from ..._summary.binned import Binned
@@ -20,14 +18,11 @@ def _along(values: Floats, axis: int) -> Floats:
     return values if values.ndim == 1 else values.sum(axis=tuple(i for i in range(values.ndim) if i != axis))
 
 
-def misfit(data: Binned, masses: Floats) -> float:
+def misfit(data: Binned, predicted: Floats) -> float:
     """Return the largest gap between the residues' distribution function and the predicted one, on any axis."""
-    if line_fft.suits(data.grid.shape):
-        transfer, cells = data.pooled_transfer, len(masses)
-        buffers = np.empty(len(transfer), complex), np.empty(cells), line_fft.workspace(cells)
-        return line_misfit(masses, transfer, data.all_counts, *buffers) / data.on_grid
-    gap = data.predicted(masses) - data.all_counts
-    return max([float(np.abs(_along(gap, axis).cumsum()).max()) for axis in range(gap.ndim)]) / data.on_grid
+    gap = predicted - data.all_counts
+    sizes = [np.abs(_along(gap, axis).cumsum()) for axis in range(gap.ndim)]
+    return max([own.item(own.argmax()) for own in sizes]) / data.on_grid
 
 
 def fit(distance: float, count: float) -> Diagnostic:
