@@ -1,6 +1,6 @@
 """The exact posterior of a short log, by one dense Gaussian for each sequence of terms."""
 
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 from scipy.special import logsumexp
@@ -17,7 +17,7 @@ def _flat_prior(design, cov, miss, state_design, state_cross, state_cov):
     return loglik, mean, state_cov - state_cross @ weight @ state_cross.T + rest @ np.linalg.solve(information, rest.T)
 
 
-def enumerated(F, H, gain, push, z, w, v, transition=None):
+def enumerated(F, H, gain, push, z, w, v, transition=None, v_transition=None):
     """Return the log-likelihood, up to a constant, and every row's smoothed mean and covariance.
 
     The matrices are per step. `w` and `v` are (weights, means, covs).
@@ -34,18 +34,22 @@ def enumerated(F, H, gain, push, z, w, v, transition=None):
     sensors = _diagonal(H[:steps])[seen]
     found = []
     for a in product(range(len(w[0])), repeat=steps - 1):
-        chances = [w[0][a[k]] if k == 0 or transition is None else transition[a[k - 1], a[k]] for k in range(steps - 1)]
         mean, cov = pushed.ravel() + from_w @ w[1][list(a)].ravel(), from_w @ _diagonal(w[2][list(a)]) @ from_w.T
         for b in map(list, product(range(len(v[0])), repeat=steps)):
             miss = (z - v[1][b]).ravel()[seen] - sensors @ mean
             spread = sensors @ cov @ sensors.T + _diagonal(v[2][b])[seen][:, seen]
             loglik, x, P = _flat_prior(sensors @ from_x0, spread, miss, from_x0, cov @ sensors.T, cov)
-            found.append((loglik + np.log(chances).sum() + np.log(v[0][b]).sum(), mean + x, P))
+            found.append((loglik + _log_chance(a, w[0], transition) + _log_chance(b, v[0], v_transition), mean + x, P))
     logs, x, P = map(np.array, zip(*found, strict=True))
     weights = np.exp(logs - logsumexp(logs))
     apart = x - weights @ x
     cov = (np.tensordot(weights, P, 1) + (apart.T * weights) @ apart).reshape(steps, n, steps, n)
     return logsumexp(logs), (weights @ x).reshape(steps, n), cov[np.arange(steps), :, np.arange(steps)]
+
+
+def _log_chance(terms, weights, transition):
+    moves = np.tile(weights, (len(weights), 1)) if transition is None else transition
+    return np.log(weights[terms[0]]) + sum(np.log(moves[pair]) for pair in pairwise(terms))
 
 
 def _diagonal(blocks):

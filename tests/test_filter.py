@@ -36,8 +36,8 @@ def random_log(shape, steps, terms, seed=0):
     return model, z, u, w, v
 
 
-def exact(model, z, u, w, v, transition=None):
-    return enumerated(model.F, model.H, model.noise_gain, model.G[:, :, 0] * u, z, w, v, transition)
+def exact(model, z, u, w, v, *transitions):
+    return enumerated(model.F, model.H, model.noise_gain, model.G[:, :, 0] * u, z, w, v, *transitions)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -84,12 +84,12 @@ def test_with_enough_hypotheses_mixtures_are_exact(shape):
 
 def test_terms_that_last_are_exact_too():
     model, z, u, w, v = random_log((2, 1, 1), 5, 2)
-    transition = 0.9 * np.eye(2) + 0.1 * w[0]
-    noises = Noises.white([Source((0,), *w, transition)], [Source((0,), *v)])
+    transitions = 0.9 * np.eye(2) + 0.1 * w[0], 0.6 * np.eye(2) + 0.4 * v[0]
+    noises = Noises.white([Source((0,), *w, transitions[0])], [Source((0,), *v, transitions[1])])
     found = states_of(FilterLog.of(model, z, u, None, v[2][None]), noises, 1024, smooth=True)
-    loglik, x, _ = exact(model, z, u, w, v, transition)
+    loglik, x, _ = exact(model, z, u, w, v, *transitions)
     assert found.x == pytest.approx(x, abs=1e-7)
-    assert found.loglik[-1] == pytest.approx(loglik - exact(model, z[:-1], u, w, v, transition)[0], abs=1e-8)
+    assert found.loglik[-1] == pytest.approx(loglik - exact(model, z[:-1], u, w, v, *transitions)[0], abs=1e-8)
 
 
 @pytest.mark.parametrize("model", [kdd.random_walk(), kdd.constant_velocity()])

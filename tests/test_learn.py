@@ -66,6 +66,20 @@ def test_terms_that_last(rng):
     assert kdd.learn(WALK, z, hypotheses=1).learned.transition is None
 
 
+def test_a_sensor_with_bad_spells(rng):
+    est = kdd.learn(WALK, rng.normal(0, 0.3, 3000).cumsum() + regimes(rng, 3000, 0.98)[0])
+    assert est.cov.item() == pytest.approx(0.09, rel=0.25)
+    assert np.sort(est.noise_density.covs.ravel()) == pytest.approx([0.16, 4], rel=0.25)
+    assert est.learned.noise_transition.diagonal().min() > 0.95
+    assert (est.learned.transition, est.learned.process_rho) == (None, [0])
+
+
+def test_a_faint_source_is_not_left_at_zero():
+    clock = kdd.LinearModel([[1, 1], [0, 1]], [[1, 0]])
+    z = kdd.simulate(clock, kdd.Gaussian(np.diag([1, 1e-6])), kdd.Gaussian(100.0), 30_000, rng=1).z
+    assert kdd.learn(clock, z, **PLAIN).cov.diagonal() == pytest.approx([1, 1e-6], rel=0.7)
+
+
 def test_colour_in_w():
     rng = np.random.default_rng(1)
     z = lfilter([1], [1, -0.8], SKEWED.rvs(5000, rng)).cumsum() + rng.normal(0, 0.5, 5000)

@@ -48,5 +48,5 @@ def to_filterpy_imm(complete: CompleteModel, x0: ArrayLike, P0: ArrayLike) -> An
         filters.append(kf)
     if modes == 1:  # FilterPy wants two, and two alike are the Kalman filter
         return IMMEstimator([filters[0], deepcopy(filters[0])], np.full(2, 0.5), np.full((2, 2), 0.5))
-    moves = np.kron(complete.transition, np.tile(v_weights, (len(v_weights), 1)))
+    moves = np.kron(complete.transition, complete.noise_transition)
     return IMMEstimator(filters, np.kron(w.weights, v_weights), moves)

@@ -104,6 +104,7 @@ class FilterResult:
             Q=joined(fit.gaussian.process).moments()[1],
             R=guide.in_units(joined(fit.gaussian.sensor)).moments()[1],
             transition=joined(noises.process).transition,
+            noise_transition=joined(noises.sensor).transition,
             process_rho=noises.w_rho,
             noise_rho=noises.v_rho,
             process_time=time_constants(noises.w_rho),

@@ -113,7 +113,8 @@ def learn(
     terms, noise_terms : int, optional
         The number of Gaussians in each source of w, and of v. 1 keeps a noise Gaussian.
     persistence : bool or float, optional
-        Whether w's terms last. A number fixes the chance that a term stays on without being drawn afresh.
+        Whether terms last. True makes those of w last, and a number also fixes the chance that one stays on
+        without being drawn afresh. Those of v may last only if this is left to the data.
     colour : bool, {"w", "v"} or tuple, optional
         Whether there is a Gauss-Markov state, and in which noise. `("w", 0.8)` fixes its correlation too.
     hypotheses : int, optional

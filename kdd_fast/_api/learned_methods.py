@@ -141,7 +141,7 @@ class LearnedMethods(Result):
         -------
         predictor : stonesoup.predictor.particle.MultiModelPredictor
         measurement_model : stonesoup.models.measurement.MeasurementModel
-            It scores a reading by the sensor noise's whole density.
+            It scores a reading by the sensor noise's whole density, whose terms do not last here.
         """
         from .._adapters.stonesoup_modes import to_stonesoup_modes
 

@@ -46,7 +46,7 @@ def residue_density(fit: Fit) -> dict[str, Any]:
     the filter. Tied terms follow smooth tails better than it does.
     """
     noises, log = fit.noises, fit.log
-    if any(noises.coloured) or any(source.transition is not None for source in noises.process):
+    if any(noises.coloured) or any(source.transition is not None for source in noises.process + noises.sensor):
         return {}
     sources = [source for part in fit.parts for _, source in part.fit.best.candidate.free("process")]
     unsettled = any(source.free_terms > 1 for source in sources)

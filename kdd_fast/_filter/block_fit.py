@@ -7,7 +7,8 @@ import numpy as np
 
 from .._types import Floats
 from .candidate import SIDES
-from .gaussian import fit_gaussian, scanned
+from .faint import best_faint_sizes
+from .gaussian import fit_gaussian
 from .likelihood import Likelihood
 from .maximise import Climbed, maximise
 from .moves import Limits
@@ -19,7 +20,7 @@ from .sizes import Sizes, lags_of, response, rounding
 # The search runs on samples of this many readings of a scalar model, and fewer of a costlier one.
 _SAMPLES = (12_000, 130_000)
 _FEWEST_SAMPLED = 2_500
-_TOLERANCE, _TOLERANCE_ON_ALL, _STEPS_ON_ALL, _MOST_STARTS = 0.03, 0.5, 6, 4
+_TOLERANCE, _TOLERANCE_ON_ALL, _STEPS_ON_ALL = 0.03, 0.5, 6
 _SLOW = 8  # steps that w takes to show, beyond which the filter's memory of five terms is far too short
 
 Fixed = Sequence[list[Source] | None]  # the sources of w and of v that the user gave
@@ -51,16 +52,10 @@ def _rows_per_reading(likelihood: Likelihood) -> float:
 
 def _on_all(whole: Likelihood, gaussian: Climbed, best: Climbed) -> tuple[Climbed, Climbed]:
     """Fit both to the whole log. A slow drift hardly shows in a sample's stretches, so its size is sought anew."""
-    start = scanned(whole, gaussian.candidate) if len(gaussian.candidate.process) > 1 else gaussian.candidate
-    refitted = maximise(whole, start, _TOLERANCE)
+    refitted = maximise(whole, best_faint_sizes(whole, gaussian.candidate), _TOLERANCE)
     if gaussian is best:
         return refitted, refitted
-    starts, sources = [best.candidate], {(place[0], s.axes): s for place, s in refitted.candidate.free("process")}
-    for place, source in best.candidate.free("process"):
-        if source.size == 1 and (other := sources.get((place[0], source.axes))):
-            starts += [start.with_source(place, replace(source, roots=other.roots)) for start in starts[:_MOST_STARTS]]
-    start = starts[int(whole.totals(starts).argmax())] if len(starts) > 1 else starts[0]
-    return refitted, maximise(whole, start, _TOLERANCE_ON_ALL, _STEPS_ON_ALL)
+    return refitted, maximise(whole, best_faint_sizes(whole, best.candidate), _TOLERANCE_ON_ALL, _STEPS_ON_ALL)
 
 
 def fit_block(whole: Likelihood, fixed: Fixed, limits: Limits, show: Callable[[str], None]) -> BlockFit:

@@ -49,7 +49,7 @@ def _all_scaled(candidate: Candidate, factor: float) -> Candidate:
     return candidate
 
 
-def scanned(likelihood: Likelihood, candidate: Candidate) -> Candidate:
+def _scanned(likelihood: Likelihood, candidate: Candidate) -> Candidate:
     """Return the best of widely different sizes for each component of w in turn."""
     values = np.count_nonzero(~np.isnan(likelihood.first.log.z[likelihood.scored]))
     all_free = len(list(candidate.free())) == len(candidate.process + candidate.sensor)
@@ -83,11 +83,11 @@ def fit_gaussian(
         track = whole.filtered(start).x
         whole = whole.changed(lambda log: log.about(track))
     sample = whole.sample(readings)
-    rough = maximise(sample, scanned(sample, start), 1.0).candidate
+    rough = maximise(sample, _scanned(sample, start), 1.0).candidate
     innovations = sample.filtered(rough, predictions=True).innovations[sample.scored]
     found = np.array([usual_variance(column) for column in innovations.T])
     sizes = Sizes.of(log, np.where(found > 0, found, misses))
     start = replace(_start(log, sizes, fixed, whole.start, limits), unknowns=rough.unknowns)
     for (place, source), (_, values) in zip(start.free(), rough.free(), strict=True):
         start = start.with_source(place, source.with_terms(values.weights[0], values.means[0], values.covs[0]))
-    return whole, sample, sizes, maximise(sample, scanned(sample, start), _TOLERANCE, most_steps=100)
+    return whole, sample, sizes, maximise(sample, _scanned(sample, start), _TOLERANCE, most_steps=100)

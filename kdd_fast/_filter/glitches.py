@@ -39,11 +39,17 @@ class Glitches:
                 return source
             share, cov = own.sum() / steps, source.moments()[1]
             wide = [np.sum(self.sizes[self.sensors == axis] ** 2) / own.sum() for axis in source.axes]
+            weights, transition = np.append(source.weights * (1 - share), share), None
+            if source.transition is not None:
+                transition = np.vstack(
+                    [np.insert(source.transition * (1 - share), source.size, share, axis=1), weights]
+                )
             return Source(
                 source.axes,
-                np.append(source.weights * (1 - share), share),
+                weights,
                 np.vstack([source.means, np.zeros(len(wide))]),
                 np.concatenate([source.covs, (cov + np.diag(wide))[..., None, :, :]], axis=-3),
+                transition,
             )
 
         return replace(noises, sensor=tuple(map(widened, noises.sensor)))

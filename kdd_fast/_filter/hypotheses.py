@@ -30,23 +30,28 @@ class Memory(NamedTuple):
         return int(w.size**self.w * v.size**self.v)
 
 
+def shortest_memory(w: Source, v: Source) -> Memory:
+    """Terms that last need a hypothesis each."""
+    return Memory(int(w.transition is not None), int(v.transition is not None))
+
+
 def usual_bound(w: Source, v: Source, n_x: int) -> int:
     most = min(_USUAL_FOR_ONE_STATE if n_x == 1 else _USUAL, _USUAL_BRANCHES // (w.size * v.size))
-    return max(most, 1 if w.transition is None else w.size)
+    return max(most, shortest_memory(w, v).hypotheses(w, v))
 
 
 def memory_for(w: Source, v: Source, bound: int, lag: int, longest: Memory) -> Memory:
     """Return the longest memory within `bound` hypotheses. After one term of each noise, `lag` of w come first."""
-    if w.transition is not None and bound < w.size:
-        raise InputError(Option("hypotheses"), f" must be at least {w.size}: one for each term of w that lasts.")
-    memory = Memory(0, 0)
+    memory = shortest_memory(w, v)
+    if bound < (fewest := memory.hypotheses(w, v)):
+        raise InputError(Option("hypotheses"), f" must be at least {fewest}: one for each term that lasts.")
     for depth in count(1):
         before = memory
         for noise, most in (("w", depth), ("v", max(depth - lag + 1, 1))):
             longer = memory._replace(**{noise: min(getattr(memory, noise) + 1, most, getattr(longest, noise))})
             if memory.hypotheses(w, v) < longer.hypotheses(w, v) <= bound:
                 memory = longer
-        if memory == before and depth >= lag:
+        if memory == before and depth > lag:
             break
     if (branches := memory.hypotheses(w, v) * w.size * v.size) > MOST_BRANCHES:
         raise InputError(
@@ -62,6 +67,8 @@ def branch_table(w_terms: int, v_terms: int, memory: Memory) -> Ints:
     w_histories, v_histories = w_terms**memory.w, v_terms**memory.v
     w_history, v_history, w_term, v_term = np.indices((w_histories, v_histories, w_terms, v_terms)).reshape(4, -1)
     w_after, v_after = (w_history * w_terms + w_term) % w_histories, (v_history * v_terms + v_term) % v_histories
-    table = np.column_stack([w_history * v_histories + v_history, w_history % w_terms, w_term, v_term])
+    table = np.column_stack(
+        [w_history * v_histories + v_history, w_history % w_terms, w_term, v_history % v_terms, v_term]
+    )
     by_child = table[np.argsort(w_after * v_histories + v_after, kind="stable")]
-    return frozen(by_child.reshape(-1, w_terms * v_terms, 4), np.uint32)
+    return frozen(by_child.reshape(-1, w_terms * v_terms, 5), np.uint32)

@@ -10,13 +10,14 @@ from .._core.lanes import LANES
 from .._types import Floats, Ints, Mask
 from . import passes
 from .candidate import Candidate
-from .hypotheses import Memory, memory_for
+from .hypotheses import Memory, memory_for, shortest_memory
 from .log import FilterLog
 from .noises import Noises, joined
 
 _STRETCHES = 12  # that a sample of a long log is made of
 _FEW_BRANCHES, _BRANCHES = 32, 100  # of the filter at each step; the many are for a last fit where w is slow to show
 _FEW_TERMS = 5  # of w, up to which each always has a hypothesis of its own
+_MOST_LASTING = {True: 9, False: 6}  # pairs of a term of w and one of v that lasts, by (one sensor)
 _DEPTHS = {(True, False): 5, (True, True): 3, (False, False): 2, (False, True): 1}  # by (one sensor, hasty)
 _LEAST_LEVEL = 1e-6
 _KEPT_MODELS = 2  # beyond those of the last pass
@@ -67,14 +68,22 @@ class Likelihood:
             return memory_for(w, v, self.hypotheses, self.lag, Memory(*[self.first.log.steps] * 2))
         one_sensor = self.first.log.n_z == 1
         branches = _BRANCHES if one_sensor and self.lag > 1 and not self.hasty else _FEW_BRANCHES
-        bound = max(branches // (w.size * v.size), w.size if w.transition is not None or w.size <= _FEW_TERMS else 1)
+        bound = max(branches // (w.size * v.size), shortest_memory(w, v).hypotheses(w, v))
+        if v.transition is None and w.size <= _FEW_TERMS:
+            bound = max(bound, w.size)
         depth = min(self.lag, _DEPTHS[one_sensor, self.hasty])
         return memory_for(w, v, bound, self.lag, Memory(depth, 0 if self.hasty and w.size > 1 else 1))
 
     def affords(self, candidate: Candidate) -> bool:
-        """Terms that last need a hypothesis each."""
-        lasting = any(source.lasts for _, source in candidate.free("process"))
-        return not lasting or self.hypotheses is None or self.hypotheses >= candidate.terms("process")
+        """Say whether the hypotheses that its lasting terms need are within the user's bound, or else ours."""
+        if not any(source.lasts for _, source in candidate.free()):
+            return True
+        noises = candidate.noises()
+        w, v = joined(noises.process), joined(noises.sensor)
+        fewest = shortest_memory(w, v).hypotheses(w, v)
+        if self.hypotheses is not None:
+            return fewest <= self.hypotheses
+        return v.transition is None or w.size * v.size <= _MOST_LASTING[self.first.log.n_z == 1]
 
     def prepared(self, unknowns: Floats, noises: Noises) -> passes.Prepared | None:
         """Return the log for these parameters, or None if they give no model like the first."""

@@ -169,11 +169,11 @@ def persistence(candidate: Candidate, limits: Limits) -> Iterator[Move]:
     """Let terms last. Regimes may show only in their lasting, so a Gaussian is split at the same time."""
     if limits.persistence is not None and limits.persistence is not True:
         return
-    for place, source in candidate.free("process"):
+    for place, source in candidate.free(*SIDES if limits.persistence is None else ["process"]):
         if source.lasting is Lasting.ALIKE and source.size > 2:
             yield Move(f"{place} each lasting", [candidate.with_source(place, replace(source, lasting=Lasting.EACH))])
         elif source.lasting is Lasting.NEVER and (source.size > 1 or may_split(candidate, place, limits)):
-            shapes = [source] if source.size > 1 else _splits(source, (_BY_WIDTH[0], _BY_WIDTH[2]), limits, "process")
+            shapes = [source] if source.size > 1 else _splits(source, (_BY_WIDTH[0], _BY_WIDTH[2]), limits, place[0])
             lasting = [
                 replace(shape, lasting=Lasting.ALIKE, stickiness=np.full((1, shape.size), stickiness))
                 for shape, stickiness in product(shapes, _STICKINESS)

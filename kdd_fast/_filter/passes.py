@@ -16,7 +16,7 @@ from .._core.lanes import LANES, aligned_empty
 from .._types import Floats, Ints, Mask
 from .hypotheses import Memory, branch_table
 from .log import FilterLog
-from .noises import Noises, joined
+from .noises import Noises, Source, joined
 
 # The numbers of states and sensors that get kernels of their own, which run twice as fast.
 _UNROLLED_FOR_STATES, _UNROLLED_FOR_LEARNING = ((1, 1),), ((1, 1), (2, 1), (3, 1))
@@ -83,6 +83,10 @@ def _reveal(log: FilterLog, directions: Floats) -> tuple[Ints, Ints, Floats, Int
     return runs, readings[: count + 1], gains[: count + 1], known_from
 
 
+def _log_moves(source: Source) -> Floats:
+    return np.log(np.maximum(np.concatenate([source.moves, source.weights[..., None, :]], axis=-2), _IMPOSSIBLE))
+
+
 def _noise_arrays(noises: Noises, n: int, models: int | None) -> tuple[Floats, Floats, list[Floats]]:
     """Return `Series.w_covs`, `Series.v_covs` and the `Constants`, with the `models` on each one's last axis."""
     w, v = noises.driving(), joined(noises.sensor)
@@ -99,9 +103,7 @@ def _noise_arrays(noises: Noises, n: int, models: int | None) -> tuple[Floats, F
     decay, x0, P0 = np.ones((models or 1, n)), np.zeros((models or 1, n)), np.zeros((models or 1, n, n))
     if added := sum(map(len, noises.coloured)):
         decay[:, -added:], x0[:, -added:], P0[:, -added:, -added:] = noises.added_states()
-    moves = np.concatenate([w.moves, w.weights[..., None, :]], axis=-2)
-    log_moves, log_weights = (np.log(np.maximum(chances, _IMPOSSIBLE)) for chances in (moves, v.weights))
-    constants = zip((w.means, v.means, log_moves, log_weights, decay, x0, P0), (2, 2, 2, 1, 1, 1, 2), strict=True)
+    constants = zip((w.means, v.means, _log_moves(w), _log_moves(v), decay, x0, P0), (2, 2, 2, 2, 1, 1, 2), strict=True)
     return (
         stacked(w.covs, per_step=models is None and w.covs.ndim == 4),
         stacked(v.covs, per_step=v.weights.ndim == 1 and v.covs.ndim == 4),

@@ -8,6 +8,7 @@ import numpy as np
 
 from . import moves
 from .candidate import SIDES, Candidate, Side
+from .faint import best_faint_sizes
 from .free import Lasting
 from .likelihood import Likelihood
 from .maximise import Climbed, maximise
@@ -172,7 +173,7 @@ class Search:
         self._each(partial(moves.mean_moves, limits=self.limits))
         self._each(partial(moves.ties, limits=self.limits))
         self.likelihood = replace(self.likelihood, hasty=False)
-        self.best = maximise(self.likelihood, self.best.candidate, tolerance)
+        self.best = maximise(self.likelihood, best_faint_sizes(self.likelihood, self.best.candidate), tolerance)
 
     def simplest(self, gaussian: Climbed, tolerance: float) -> Climbed:
         """Return the Gaussian fit, settled as the best one is. It is the best itself if nothing was added."""

@@ -98,4 +98,6 @@ def _determined(candidate: Candidate, information: Floats) -> tuple[list[Quantit
     errors = np.sqrt(np.abs(cov.diagonal()))
     loose = errors > _UNDETERMINED
     linked = (np.abs(cov / errors / errors[:, None] - np.eye(count)) > _ENTANGLED) & loose & loose[:, None]
+    later = [(place[0], axis) for place, source in candidate.free() for axis in source.axes[1:]]
+    errors[[quantities.index(q) for q in later]] = 0.0  # their steps move only what the first axis does not explain
     return quantities, errors, {quantities[i] for i in np.flatnonzero(linked.any(axis=1))}

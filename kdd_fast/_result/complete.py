@@ -18,7 +18,7 @@ from .learned import Learned
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CompleteModel:
-    """A learned model with its added states, from `Estimate.complete_model`. All its noise is drawn anew at each step.
+    """A learned model with its added states, from `Estimate.complete_model`.
 
     The state is the given one, then the last w on each coloured axis, then the drift of each sensor that has one. The
     driving noise is that of `Estimate.density`, then what drives those drifts.
@@ -32,7 +32,9 @@ class CompleteModel:
     transition : ndarray, (K, K)
         The chance that its term i is followed by term j.
     noise_weights, noise_means, noise_covs : ndarray, (L,), (T or 1, L, n_z) and (T or 1, L, n_z, n_z)
-        The mixture that the white sensor noise is, in the units of z.
+        The mixture that the rest of the sensor noise is, in the units of z.
+    noise_transition : ndarray, (L, L)
+        The chance that its term i is followed by term j.
     Q, R : ndarray, (n_w, n_w) and (T or 1, n_z, n_z)
         The covariances of the two, for a Kalman filter of this model.
     added_mean, added_cov : ndarray, (n_added,) and (n_added, n_added)
@@ -45,6 +47,7 @@ class CompleteModel:
     noise_weights: Floats
     noise_means: Floats
     noise_covs: Floats
+    noise_transition: Floats
     Q: Floats
     R: Floats
     added_mean: Floats
@@ -98,6 +101,7 @@ def complete_model(model: LinearModel, guide: Guide, noises: Noises) -> Complete
         noise_weights=v.weights,
         noise_means=guide.mean + (scale @ v.means[:, :, None])[..., 0],
         noise_covs=scale @ v.covs @ scale.swapaxes(2, 3),
+        noise_transition=v.moves,
         Q=w.moments()[1],
         R=guide.scale @ v.moments()[1] @ guide.scale.swapaxes(1, 2),
         added_mean=added_mean,

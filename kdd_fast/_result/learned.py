@@ -20,8 +20,8 @@ class Learned:
     Q, R : ndarray, (n_w, n_w) and (n_z, n_z)
         The covariances of w and v that are best for a plain Kalman filter of the model as it was given: those of the
         Gaussian maximum-likelihood fit. With stated sigmas, `R` is for a row with the usual ones.
-    transition : ndarray, (K, K), or None
-        If terms last, the chance that term i of `Estimate.density` is followed by term j.
+    transition, noise_transition : ndarray, (K, K), or None
+        If terms last, the chance that term i of `Estimate.density`, or of `noise_density`, is followed by term j.
     process_rho, noise_rho : ndarray, (n_w,) and (n_z,)
         The correlation from step to step of each component of w, and of the part of each sensor's noise that drifts.
         It is zero where there is no colour.
@@ -37,6 +37,7 @@ class Learned:
     Q: Floats
     R: Floats
     transition: Floats | None
+    noise_transition: Floats | None
     process_rho: Floats
     noise_rho: Floats
     process_time: Floats

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._density.base import Density
 from .._filter.blocks import Block, assembled, blocks_of
+from .._filter.hypotheses import shortest_memory
 from .._filter.log import FilterLog
 from .._filter.noises import Noises, joined
 from .._filter.states import filter_block
@@ -59,7 +60,9 @@ class FilterData:
         for block in blocks_of(log, self.noises.process, self.noises.sensor):
             noises = block.of_noises(self.noises)
             w, v = joined(noises.process), joined(noises.sensor)
-            found = filter_block(block.of_log(log), noises, max(_HYPOTHESES, w.size), smooth=True)[1]
+            found = filter_block(
+                block.of_log(log), noises, max(_HYPOTHESES, shortest_memory(w, v).hypotheses(w, v)), smooth=True
+            )[1]
             mean, cov = w.moments()
             sizes = ((np.diagonal(w.covs, axis1=1, axis2=2) + (w.means - mean) ** 2) / cov.diagonal()).mean(axis=1)
             deviations[:, block.sensors] = np.sqrt(found.w_terms @ sizes)[:, None]

@@ -31,8 +31,8 @@ class Constants(NamedTuple):
 
     w_means: Floats  # (K_w, n_w)
     v_means: Floats  # (K_v, m)
-    log_moves: Floats  # (K_w + 1, K_w): from a term of w to the next; the last row is for a run's start
-    log_v_weights: Floats  # (K_v,)
+    log_w_moves: Floats  # (K_w + 1, K_w): from a term of w to the next; the last row is for a run's start
+    log_v_moves: Floats  # the same for v
     decay: Floats  # (n,), which multiplies the state before F does
     x0: Floats  # the known part of a run's first state
     P0: Floats
@@ -43,10 +43,10 @@ class Route(NamedTuple):
 
     runs: Ints  # (runs, 3): the first row, the end, and the first entry of `first_readings`
     first_readings: Ints  # row * m + sensor of those that reveal the unknown first state, and then -1
-    branches: Ints  # unsigned, (hypotheses, K_w * K_v, 4): those that merge into each; see the columns below
+    branches: Ints  # unsigned, (hypotheses, K_w * K_v, 5): those that merge into each; see the columns below
 
 
-PARENT, LAST_W_TERM, W_TERM, V_TERM = range(4)
+PARENT, LAST_W_TERM, W_TERM, LAST_V_TERM, V_TERM = range(5)
 
 
 class Work(NamedTuple):

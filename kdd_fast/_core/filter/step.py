@@ -8,7 +8,7 @@ import numpy as np
 
 from ..jit import fused
 from ..lanes import entry, exp, log, maximum, sqrt
-from .arguments import LAST_W_TERM, PARENT, V_TERM, W_TERM, Constants, Route, Series, Work
+from .arguments import LAST_V_TERM, LAST_W_TERM, PARENT, V_TERM, W_TERM, Constants, Route, Series, Work
 
 _LOG_ROOT_TWO_PI = 0.5 * plain_log(2 * pi)
 _LEAST_VARIANCE = 1e-200  # of a reading that the model takes as exact
@@ -126,12 +126,11 @@ def predict(series: Series, constants: Constants, work: Work, k: int, start: int
 @fused
 def log_prior(constants: Constants, route: Route, work: Work, child: int, branch: int, first: bool) -> Any:
     """Return the log of a branch's probability before its reading is seen."""
-    last = np.uint32(constants.log_moves.shape[1]) if first else route.branches[child, branch, LAST_W_TERM]
-    return (
-        work.parent_log_weights[route.branches[child, branch, PARENT]]
-        + constants.log_moves[last, route.branches[child, branch, W_TERM]]
-        + constants.log_v_weights[route.branches[child, branch, V_TERM]]
-    )
+    table, w_moves, v_moves = route.branches, constants.log_w_moves, constants.log_v_moves
+    last_w = np.uint32(w_moves.shape[1]) if first else table[child, branch, LAST_W_TERM]
+    last_v = np.uint32(v_moves.shape[1]) if first else table[child, branch, LAST_V_TERM]
+    moves = w_moves[last_w, table[child, branch, W_TERM]] + v_moves[last_v, table[child, branch, V_TERM]]
+    return work.parent_log_weights[table[child, branch, PARENT]] + moves
 
 
 @fused
