@@ -69,8 +69,8 @@ class Likelihood:
         one_sensor = self.first.log.n_z == 1
         branches = _BRANCHES if one_sensor and self.lag > 1 and not self.hasty else _FEW_BRANCHES
         bound = max(branches // (w.size * v.size), shortest_memory(w, v).hypotheses(w, v))
-        if v.transition is None and w.size <= _FEW_TERMS:
-            bound = max(bound, w.size)
+        if w.size <= _FEW_TERMS:
+            bound = max(bound, w.size * (1 if v.transition is None else v.size))
         depth = min(self.lag, _DEPTHS[one_sensor, self.hasty])
         return memory_for(w, v, bound, self.lag, Memory(depth, 0 if self.hasty and w.size > 1 else 1))
 

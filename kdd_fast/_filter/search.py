@@ -59,7 +59,19 @@ class Search:
         start = move.starts[0]
         if len(move.starts) > 1:
             start = move.starts[int(self.likelihood.totals(move.starts).argmax())]
-        return maximise(self.likelihood, start, self.tolerance, needed=to_beat + self.price(start))
+        return self._fairly(maximise(self.likelihood, start, self.tolerance, needed=to_beat + self.price(start)))
+
+    def _fairly(self, found: Climbed) -> Climbed:
+        """Take off what lasting terms of v gain merely because the filter keeps more hypotheses for them."""
+        idle = white = found.candidate
+        for place, source in found.candidate.free("sensor"):
+            if source.lasts:
+                idle = idle.with_source(place, replace(source, stickiness=0 * source.stickiness))
+                white = white.with_source(place, replace(source, lasting=Lasting.NEVER))
+        if white is found.candidate:
+            return found
+        with_more, without = (self.likelihood.totals([candidate])[0] for candidate in (idle, white))
+        return replace(found, loglik=found.loglik - max(with_more - without, 0.0))
 
     def attempt(self, rivals: Iterable[Move], forced: bool = False) -> bool:
         """Take the best of these moves if it is worth more than what there is, or in any case if `forced`."""
@@ -196,4 +208,6 @@ class Search:
         best = maximise(
             likelihood, self.best.candidate, self.tolerance * likelihood.readings / self.likelihood.readings
         )
-        return replace(self, likelihood=likelihood, best=best, baseline=baseline, failed={})
+        search = replace(self, likelihood=likelihood, baseline=baseline, failed={})
+        search.best = search._fairly(best)
+        return search
