@@ -125,7 +125,10 @@ def test_filter_needs_a_model_for_other_results(tmp_path):
     for saved in (tmp_path / "a.kdd", tmp_path / "b.kdd"):
         assert "Give --model" in run("filter", log, "--result", saved, code=1).stderr
         assert len(run("filter", log, "--result", saved, "--model", model).stdout.splitlines()) == 601
-    assert "2 component(s)" in run("filter", log, "--result", saved, "--model", model, "--z", "x", "--z", "t", code=1).stderr
+    assert (
+        "2 component(s)"
+        in run("filter", log, "--result", saved, "--model", model, "--z", "x", "--z", "t", code=1).stderr
+    )
 
 
 def test_a_batch_guesses_for_each_log_and_resumes(tmp_path):

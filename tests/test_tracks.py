@@ -6,6 +6,7 @@ from command_line import NOISE, TIMED, WALK, error, files, identify, run, walk
 from pyproj import Geod
 
 import kdd_fast as kdd
+from kdd_fast._files import modelled_log
 from kdd_fast._files.geodesy import LocalMaps, on_the_map
 
 X, T = walk(), np.arange(600)
@@ -31,6 +32,17 @@ def test_tracks_are_pooled_in_any_order(tmp_path):
         found = identify(tmp_path, BY_ID, **boats(order))
         assert (found["n_residues"], found["file"]["tracks"], sum(found["dropped"].values())) == (597, 3, 0)
         np.testing.assert_allclose(found["cov"], cov_of(np.insert(X, [200, 400], np.nan)), rtol=0.01)
+
+
+@pytest.mark.parametrize("uneven", [False, True])
+def test_no_state_is_carried_from_one_track_into_the_next(tmp_path, monkeypatch, uneven):
+    monkeypatch.setattr(modelled_log, "CHUNK_ROWS", 128)
+    t = np.cumsum(np.random.default_rng(0).uniform(1 - 0.4 * uneven, 1 + 0.4 * uneven, 600))
+    z = kdd.simulate(kdd.constant_velocity(dt=np.diff(t)), kdd.Gaussian(1.0), kdd.Gaussian(0.04), 600, rng=0).z[:, 0]
+    model = BY_ID.replace("random_walk", "constant_velocity") + "[time]\nuneven = true" * uneven
+    found = identify(tmp_path, model, "--method", "auto", t=t, boat=T // 20, x=z + 15 * (T // 20 % 2))
+    assert (found["n_residues"], found["density"]["cov"][0][0]) == (540, pytest.approx(1, rel=0.2))
+    assert identify(tmp_path, model.replace('id = "boat"', ""), "--method", "auto", t=t, x=z)["n_residues"] == 598
 
 
 def test_tracks_one_by_one(tmp_path):

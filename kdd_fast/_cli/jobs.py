@@ -75,7 +75,7 @@ def _streamed(first: Chunk, rest: Iterator[Chunk], work: Work, options: dict[str
 
 def _estimated_noise(rows: Chunk, diagonal: bool) -> kdd.Gaussian:
     try:
-        return kdd.estimate_noise(rows.model, rows.z, rows.u, diagonal=diagonal)
+        return kdd.estimate_noise(rows.model, rows.z, rows.u, runs=rows.runs, diagonal=diagonal)
     except InputError as error:
         if rows.model.n_w <= rows.model.n_z:
             raise
@@ -109,7 +109,7 @@ def identified(work: Work) -> Outcome:
             if sensor.estimated:
                 noise = _estimated_noise(first, sensor.diagonal)
                 noise_cov = noise.cov
-            result = kdd.identify(first.model, first.z, noise, first.u, **options)
+            result = kdd.identify(first.model, first.z, noise, first.u, runs=first.runs, **options)
         else:
             result = _streamed(first, chunks, work, options)
     names = names if chosen is None else [names[i] for i in chosen]
@@ -123,7 +123,7 @@ def moments_of(work: Work, diagonal: bool, window: int | None) -> Outcome:
     with collected_warnings():
         (rows,) = log.chunks(work.threads, work.reading, whole=True)
         work.show("Estimating", None)
-        options: dict[str, Any] = {"diagonal": diagonal or log.sensor.diagonal, "window": window}
+        options: dict[str, Any] = {"diagonal": diagonal or log.sensor.diagonal, "window": window, "runs": rows.runs}
         result = kdd.estimate_moments(rows.model, rows.z, rows.noise, rows.u, threads=work.threads, **options)
     dropped = log.line_map.dropped(result.dropped, result.n_windows)
     return work.outcome(result, log.dynamics.names(log.sensors, rows.model), [], dropped=dropped)

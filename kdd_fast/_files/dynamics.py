@@ -28,6 +28,7 @@ class Dynamics:
             if len(H) != n_z:
                 raise InputError(f"[model] H has {len(H)} row(s), but [columns] z names {n_z} measurement(s).")
             n_x = len(H.rows[0])
+        self._n_x = n_x
         for key, width in (("F", n_x), ("G", n_u), ("noise_gain", None)):
             if key in section:
                 matrix = self.matrices[key] = Matrix.of(section, key, table, n_x, width, spec.unknowns)
@@ -56,6 +57,12 @@ class Dynamics:
     def follows_steps(self) -> bool:
         """Whether the noise is scaled by each step's length."""
         return self._uneven or ("noise_gain" in self.matrices and self.matrices["noise_gain"].uses_dt)
+
+    @property
+    def has_no_residues(self) -> bool:
+        """Whether it has few sensors and follows uneven steps or columns, which leaves only the filter's route."""
+        per_row = any(matrix.columns or matrix.uses_dt for key, matrix in self.matrices.items() if key != "G")
+        return self._n_x > self._n_z and (self._uneven or per_row)
 
     def at(
         self, block: Block, dt: Floats | float, step: float, unknowns: Mapping[str, float] | None = None

@@ -34,6 +34,7 @@ class Chunk:
     noise: Noise
     u: Floats | None
     last: bool
+    runs: Ints | None = None  # of each row, if this is the whole log and has breaks
 
 
 @dataclass(frozen=True)
@@ -107,8 +108,8 @@ class ModelledLog:
     def chunks(
         self, threads: int | None, progress: Callable[[float], None], whole: bool = False
     ) -> Generator[Chunk, None, None]:
-        """Yield the log in order. It comes in one piece with `whole`, or if it must be arranged."""
-        if whole or self.arranger.needed:
+        """Yield the log in order. It comes in one piece with `whole`, or if it cannot be streamed."""
+        if whole or self.arranger.needed or self.dynamics.has_no_residues:
             tracks = self.tracks(threads, progress)
             yield self._chunk(tracks.block, np.flatnonzero(tracks.first[1:]), last=True)
             return
@@ -149,7 +150,7 @@ class ModelledLog:
         source = np.repeat(np.arange(len(block)), copies)
         logged = np.diff(source, prepend=-1) > 0
         tracks, dt = tracks[source], dt[source] if np.ndim(dt) else dt
-        self.line_map.extend(tracks.block.lines, _NONE, _NONE)
+        self.line_map.extend(tracks.block.lines, _NONE, _NONE, filled=False)
         with self.located():
             noise, u = self._noise(tracks.block), self._inputs(tracks.block, dt)
         labels = (np.cumsum(ends) - ends)[source]
@@ -206,20 +207,27 @@ class ModelledLog:
         return self._u.at(block, dt)[..., 0] if len(self._u) else None
 
     def _chunk(self, block: Block, joins: Ints, last: bool) -> Chunk:
-        """Return the rows with one of NaN at each break. Unless they are the `last`, the final one is left over."""
+        """Return a chunk of the rows. Unless it is the `last`, the final row is left over.
+
+        A whole log is parted into runs. A stream takes no runs, and gets a row of NaN at each break instead.
+        """
         dt, breaks, splits = self._judged(block, joins, last)
         block = Block(block.lines, block.values)[: len(block) - (not last)]
         z = self._measurements(block, last)
-        if len(breaks):
+        runs = None
+        if len(breaks) and last and not self.line_map.length:
+            breaks = breaks + 1
+            runs = breaks.searchsorted(np.arange(len(block)), "right")
+        elif len(breaks):
             source = np.insert(np.arange(len(block)), breaks + 1, breaks)
             breaks = breaks + 1 + np.arange(len(breaks))
             block, z, dt = block[source], z[source], dt[source] if np.ndim(dt) else dt
             z[breaks] = np.nan
         first_step = self.line_map.length
-        self.line_map.extend(block.lines, breaks, splits)
+        self.line_map.extend(block.lines, breaks, splits, filled=runs is None)
         with self.located(first_step):
             model = self.dynamics.at(block, dt, self.clock.step or 1.0)
-            return Chunk(model, z, self._noise(block), self._inputs(block, dt), last)
+            return Chunk(model, z, self._noise(block), self._inputs(block, dt), last, runs)
 
     def _measurements(self, block: Block, last: bool) -> Floats:
         """Return z, with NaN also where the model or the noise lacks a value."""
