@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import kdd_fast as kdd
-from kdd_fast._model.noise.as_mixture import TOLERANCE, as_mixture, axis_mixtures
+from kdd_fast._model.noise.as_mixture import TOLERANCE, as_mixture, mixtures_of_law
+from kdd_fast._model.noise.resolve import resolve
 
 
 def density_of(mixture):
@@ -28,13 +29,13 @@ def test_mixtures_are_kept_exactly():
 def test_independent_axes_multiply_out():
     first = kdd.MixtureDensity([0.75, 0.25], [1.0, -2.0], [1.0, 9.0])
     noise, points = [first, stats.norm(5, 2), stats.laplace()], np.random.default_rng(0).normal(size=(9, 3))
-    axes, joint = axis_mixtures(noise, 3), as_mixture(noise, 3)
+    axes, joint = mixtures_of_law(*resolve(noise, 3)), as_mixture(noise, 3)
     assert [axis.error == 0 for axis in axes] == [True, True, False]
     each = [first.pdf(points[:, 0]), noise[1].pdf(points[:, 1]), density_of(axes[2]).pdf(points[:, 2])]
     assert_allclose(density_of(joint).pdf(points), np.prod(each, axis=0))
-    assert axis_mixtures(kdd.Gaussian(np.eye(2)), 2) is None
+    assert len(mixtures_of_law(*resolve(kdd.Gaussian(np.eye(2)), 2))) == 1
     with pytest.raises(ValueError, match="w has 3 component"):
-        axis_mixtures(noise, 2, "w")
+        as_mixture(noise, 2, "w")
 
 
 @pytest.mark.parametrize(
@@ -85,7 +86,7 @@ def test_independent_sources_are_kept_exactly(matrix, rng):
     sources = [kdd.MixtureDensity([0.75, 0.25], [1.0, -2.0], [1.0, variance]) for variance in (4.0, 9.0)]
     density, points = kdd.ProductDensity(sources, matrix), rng.normal(size=(9, 2))
     assert_allclose(density_of(as_mixture(density, 2)).pdf(points), density.pdf(points))
-    assert (axis_mixtures(density, 2) is None) == np.all(matrix)
+    assert len(mixtures_of_law(*resolve(density, 2))) == (1 if np.all(matrix) else 2)
 
 
 def test_a_product_of_long_mixtures_is_shortened():

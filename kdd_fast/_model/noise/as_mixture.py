@@ -16,7 +16,7 @@ from .independent import IndependentLaw
 from .law import Law
 from .marginals import CdfMarginal, DensityMarginal, Marginal, MixtureMarginal, SampleMarginal
 from .mixture import MixtureLaw
-from .resolve import Noise, marginals_of, resolve
+from .resolve import Noise, resolve
 from .scipy_marginal import ScipyMarginal
 
 TOLERANCE = 0.02  # in the integral of |p - p_hat|, for each axis
@@ -118,12 +118,6 @@ def mixtures_of_law(law: Law, covs: NDArray[Any], name: str = "noise") -> list[M
         return [_of_sources(law.density, name) if isinstance(law.density, ProductDensity) else _of_density(law)]
     assert isinstance(law, JointSampleLaw)
     return [_of_samples(law.mean + law.centred, MOST_TERMS)]
-
-
-def axis_mixtures(noise: Noise, size: int, name: str = "noise") -> list[Mixture] | None:
-    """Return a 1-D mixture for each axis if the noise is stated as independent axes, else None."""
-    marginals = marginals_of(noise, size, name)
-    return None if marginals is None else _of_marginals(marginals, MOST_TERMS)
 
 
 def as_mixture(noise: Noise, size: int, name: str = "noise") -> Mixture:

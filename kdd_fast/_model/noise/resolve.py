@@ -88,16 +88,6 @@ def _require_size(noise: Noise, found: int, size: int, name: str) -> None:
         )
 
 
-def marginals_of(noise: Noise, size: int, name: str = "noise") -> list[Marginal] | None:
-    """Return each axis's law if the noise is stated as independent axes, else None."""
-    noise = _as_axes(noise)
-    if _joint(noise, size):
-        return None
-    marginals = _marginals(noise, size, name)
-    _require_size(noise, len(marginals), size, name)
-    return marginals
-
-
 def resolve(noise: Noise, size: int, name: str = "noise") -> tuple[Law, NDArray[Any]]:
     """Return the law of a noise with `size` components, and its covariances `(T or 1, K, size, size)`."""
     noise = _as_axes(noise)
