@@ -10,6 +10,7 @@ from ..frame import NO_GRID
 from ..pilot import MIN_RESIDUES, pilot_indices
 
 _LISTED = 2**14  # strays
+_LARGEST = 1e38  # sizes are kept in single precision
 
 
 class Screen:
@@ -22,22 +23,27 @@ class Screen:
         self._steps = np.empty(0, np.int64)
 
     def __call__(self, start: int, sizes: Floats) -> None:
-        used = sizes[sizes >= 0]
-        if len(used) >= MIN_RESIDUES and (sample := used[pilot_indices(len(used))]).any():
+        sample = sizes[pilot_indices(len(sizes))]
+        if np.count_nonzero(sample >= 0) < len(sample) // 8:  # mostly missing
+            sample = sizes
+        sample = np.minimum(sample[sample >= 0], _LARGEST).astype(float)
+        if len(sample) >= MIN_RESIDUES and sample.any():
             sample[::2] *= -1  # sizes have no sign, and residues have
             self._spread = spread_of(np.sort(sample), 0.0, float(NO_GRID.reach), min(self.window, MOST_TOGETHER))
         if (spread := self._spread) is None:
             return
         self._gap = max(self._gap, spread.gap)
-        ordinary = used[used < STRAY * spread.usual] / spread.usual
-        self._ordinary_energy += float(np.square(ordinary).sum())
-        strays = np.flatnonzero(sizes >= STRAY * spread.usual)
+        for at in range(0, len(sizes), _LISTED):  # in parts, to hold no copy of all
+            part = sizes[at : at + _LISTED].astype(float) / spread.usual
+            self._ordinary_energy += float(np.square(part[part < STRAY]).sum())
+        strays = np.flatnonzero(sizes >= np.float64(STRAY * spread.usual))
         strays = np.sort(strays[np.argsort(-sizes[strays], kind="stable")[:_LISTED]])
         around = strays[:, None] + np.arange(1 - self.window, self.window)
         exists = (around >= 0) & (around < len(sizes))
-        rows, reading = blame(np.where(exists, sizes.take(around, mode="clip"), np.nan) / spread.usual)
-        far = sizes[strays] > FAR * (spread.high - spread.low) / 2
-        new = Suspects(start + strays, sizes[strays] / spread.usual, reading, far)
+        rows, reading = blame(np.where(exists, sizes.take(around, mode="clip").astype(float), np.nan) / spread.usual)
+        found = sizes[strays].astype(float)
+        far = found > FAR * (spread.high - spread.low) / 2
+        new = Suspects(start + strays, found / spread.usual, reading, far)
         self._suspects = Suspects._make(map(np.concatenate, zip(self._suspects, new, strict=True)))
         self._steps = np.concatenate([self._steps, start + strays + rows])
 

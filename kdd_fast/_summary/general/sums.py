@@ -39,7 +39,7 @@ def sums_over(
         )
         rows, edges = as_rows(arrays.sliced(start, stop + guess.length - 1)), bounds.clip(start, stop) - start
         workers = thread_pool.available() if stop - start >= 2**15 else 1
-        sizes = np.full(stop - start, np.nan)
+        sizes = np.full(stop - start, np.nan, np.float32)
         thread_pool.launch(window_sums, window_sums_parallel, workers, rows, guess, edges, sums, sizes)
         if (faults := sums.statuses[:, FAULT]).any():
             index = start + int(faults[faults > 0][0]) - 1
