@@ -137,6 +137,13 @@ def test_a_crowd_of_placeholders_is_named(rng):
     assert kdd.deconvolve(samples, kdd.Gaussian(0.1), method="kdd").diagnostics["outliers"].value == 50
 
 
+def test_a_tail_without_a_variance_does_not_set_the_scale():
+    process = stats.pareto(0.5)
+    result, x = kdd.identify(*walk(10_000, process), method="kdd"), process.ppf(np.linspace(0.05, 0.95, 19))
+    assert "outliers" in failed(result)
+    np.testing.assert_allclose(result.density.cdf(x), process.cdf(x), atol=0.15)
+
+
 def test_a_covariance_that_disagrees_with_the_density_is_reported():
     model, z, noise = walk(20_000, stats.laplace())
     assert kdd.identify(model, z, noise, method="kdd").diagnostics["covariance"].value == pytest.approx(1, abs=0.1)

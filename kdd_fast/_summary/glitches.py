@@ -35,8 +35,8 @@ def find_glitches(summary: Summary) -> Glitches:
     if reading.any() and not summary.gaussian_sensors and not summary.sensor_kurtosis() < _LIGHT_TAILS:
         reading = np.zeros_like(reading)
     sizes, found = np.abs(strays.values[:, :-1]) / frame.usual, np.zeros(len(reading), bool)
-    energies = summary.moments.products[:, 0].sum(axis=0).diagonal()[:-1] / frame.usual**2
-    energies -= (sizes[~strays.far] ** 2).sum(axis=0)
+    near_squares = summary.moments.products[:, 0].sum(axis=0).diagonal()[:-1]
+    energies = near_squares / frame.usual**2 - (sizes[~strays.far] ** 2).sum(axis=0)
     unlisted = float(sizes.max(axis=1).min()) if len(sizes) == LISTED else 1.0
     for axis, (along, gap) in enumerate(zip(sizes.T, frame.gap, strict=True)):
         is_far = strays.far & (along * frame.usual[axis] > frame.reach[axis])
@@ -46,9 +46,11 @@ def find_glitches(summary: Summary) -> Glitches:
             if crowd:
                 return Glitches(nothing, list(far.steps), far, crowd=True)
             found[listed] |= glitch
-    glitches = strays.where(found)
+    glitches, other_far = strays.where(found), FarSums.of(strays.where(strays.far & ~found))
+    if (other_far.products.diagonal()[:-1] > 2 * near_squares).any():  # a tail so heavy that it has no variance
+        return Glitches(nothing, list(far.steps), far, crowd=True)
     steps = named_steps(glitches.numbers, glitches.steps, glitches.reading, summary.window)
-    return Glitches(glitches, steps, FarSums.of(strays.where(strays.far & ~found)))
+    return Glitches(glitches, steps, other_far)
 
 
 def without_glitches(summary: Summary, glitches: Glitches) -> Summary:
