@@ -84,6 +84,8 @@ def outcome(entry, *arguments, **options):
 
 
 def mass_of(density):
+    if isinstance(density, kdd.ProductDensity):
+        return np.prod([mass_of(source) for source in density.sources])
     if isinstance(density, kdd.MixtureDensity):
         return density.weights.sum()
     return density.pdf(density.grid.points()).sum() * density.grid.cell_volume

@@ -140,7 +140,7 @@ def test_a_crowd_of_placeholders_is_named(rng):
 def test_a_tail_without_a_variance_does_not_set_the_scale():
     process = stats.pareto(0.5)
     result, x = kdd.identify(*walk(10_000, process), method="kdd"), process.ppf(np.linspace(0.05, 0.95, 19))
-    assert "outliers" in failed(result)
+    assert failed(result) & {"outliers", "sensor"} == {"outliers"}
     np.testing.assert_allclose(result.density.cdf(x), process.cdf(x), atol=0.15)
 
 

@@ -10,6 +10,8 @@ from .diagnostic import Diagnostic, failure, limit, worst
 
 _STARK = 4.5  # generous standard errors: correct models stay under 3
 _LIGHT_TAILS = 12.0  # kurtosis
+_WILD_TAILS = 30.0
+_SWAMPED = 1e-3  # the sensor noise's share of the residues' variance
 _LEAST_ECHO, _LEAST_MISS = 0.01, 0.02  # autocorrelations that matter, beyond a window and within one
 _LEAST_R_ERROR = 0.05
 _LEAST_DRIFT = 0.1  # of w's deviation or variance
@@ -45,11 +47,14 @@ def white(summary: Summary, mdm: Mdm) -> Diagnostic:
 
 def sensor(summary: Summary, mdm: Mdm, is_white: bool) -> Diagnostic:
     window, columns = sensor_statistics(summary, mdm)
+    swamped = mdm.shares[0].item(-1) > 1 - _SWAMPED
 
     def excess(column: list[float]) -> float:
         """Return an axis's statistic over its limit."""
         ratio, stark = column[stat.SENSOR_RATIO], abs(column[stat.SENSOR_Z]) / _STARK
         found = abs(column[stat.SENSOR_T]) / limit(len(mdm.columns), column[stat.SEGMENTS_USED] - 1)
+        if column[stat.KURTOSIS] > _WILD_TAILS and swamped:  # the rare pairs of huge values of w would decide
+            return 0.0
         if abs(ratio - 1) < _LEAST_R_ERROR:
             return 0.0
         if max(found, stark) < 1:
