@@ -38,7 +38,7 @@ def errors(options: Namespace) -> Rows:
         for steps, limit in zip((5000, 50_000), most, strict=True):
             if not wanted(options, name := f"{case}, {steps:,} steps"):
                 continue
-            logs = [LOGS[case](steps, seed) for seed in seeds(options, 7)]
+            logs = [LOGS[case](steps, seed) for seed in seeds(options, 11)]
             found = [(log, log.learn()) for log in logs]
             note = f"v {np.median([error(est.noise_density, log.v) for log, est in found]):.3f}"
             if case.startswith("gamma") or case.endswith("track"):

@@ -4,6 +4,7 @@ import json
 import pickle
 from datetime import datetime, timedelta
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -34,6 +35,13 @@ def test_a_saved_or_pickled_result_filters_the_same(tmp_path):
         assert np.array_equal(again.filter_states(WALK, z, GUIDE, smooth=True).x, expected.x)
         assert (again.score, again.learned.description) == (est.score, est.learned.description)
         assert np.array_equal(again.noise_density.covs, est.noise_density.covs)
+
+
+def test_a_learned_result_of_version_2_still_filters():
+    loaded = kdd.load(Path(__file__).parent / "fixtures" / "result_v2_learned.kdd")
+    assert (loaded.method, loaded.learned.process_rho) == ("learn", pytest.approx([0.7], abs=0.05))
+    z, x, *_ = everything()
+    assert np.std(loaded.filter_states(WALK, z, GUIDE).x[:, 0] - x) < 0.7
 
 
 def test_the_score_is_what_a_new_log_gives():

@@ -39,7 +39,7 @@ def _columns(count: int) -> int:
     return 2 if count == 4 else min(count, 3)
 
 
-def _legend(figure: Figure) -> None:
+def add_legend(figure: Figure) -> None:
     handles = {
         label: handle for ax in figure.axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
@@ -55,7 +55,7 @@ def densities(figure: Figure, estimate: Result, marginals: list[NamedAxis]) -> N
     for marginal, left, right in zip(marginals, axes[::2], axes[1::2], strict=True):
         panels.density(left, marginal)
         panels.tails(right, marginal, estimate.n_residues)
-    _legend(figure)
+    add_legend(figure)
 
 
 def sensor_axes(estimate: Result) -> list[NamedAxis]:
@@ -72,7 +72,7 @@ def tail_bounds(figure: Figure, marginals: list[NamedAxis], bounds: Bounds) -> N
     axes = _axes(figure, len(marginals), _columns(len(marginals)))
     for axis, (ax, marginal) in enumerate(zip(axes, marginals, strict=True)):
         panels.tail_bounds(ax, marginal, bounds.marginal(axis))
-    _legend(figure)
+    add_legend(figure)
 
 
 def pairs_of(density: Density, most: int = 6) -> list[tuple[int, int]]:
@@ -96,13 +96,13 @@ def residue_fits(figure: Figure, names: list[str], fits: list[ResidueFit]) -> No
     axes = _axes(figure, 2 * len(fits), 2, 3.0 if len(fits) == 1 else 2.3)
     for i, ax in enumerate(axes):
         panels.residue_fit(ax, names[i // 2], fits[i // 2], log=i % 2 == 1)
-    _legend(figure)
+    add_legend(figure)
 
 
 def tuning(figure: Figure, estimate: Result) -> None:
     rows = len(estimate.parameters["scores"]) if estimate.tuning and estimate.tuning.parameter == "candidate" else 10
     panels.tuning(_axes(figure, 1, 1, 0.6 + 0.24 * rows)[0], estimate)
-    _legend(figure)
+    add_legend(figure)
 
 
 def svg(draw: Callable[..., None], *arguments: Any) -> bytes:
@@ -148,7 +148,7 @@ def plot(estimate: Result, names: Names, intervals: Intervals | None, bounds: Sh
     columns = _columns(len(charts) if density.ndim <= 2 else density.ndim)
     for chart, ax in zip(charts, _axes(figure, len(charts), columns), strict=True):
         chart(ax)
-    _legend(figure)
+    add_legend(figure)
     if estimate.warnings:
         figure.suptitle(f"{len(estimate.warnings)} warning(s): read them before you use this density", color=panels.RED)
     return figure

@@ -269,8 +269,8 @@ def _timeline(log: Timeline | None) -> list[str]:
         return []
     sensors = [f"sensor {i}" for i in range(log.z.shape[1])]
     text = (
-        "Under each sensor's readings is the deviation of the process noise that the smoother finds there, over that "
-        "of the whole log. An outlier is a reading that it puts down to a wide term of the sensor noise."
+        "Under each sensor's readings is the deviation of w that the smoother finds there, over that of the whole "
+        "log, and that of v if its terms last. An outlier is a reading that it puts down to a brief, wide term of v."
     )
     picture = _picture("The log, with its regimes and outliers", timeline.draw, log, sensors)
     return [_tag("h2", "The log over time"), picture, _tag("p", text)]

@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._trust.filter_data import Timeline
-from .panels import BLUE, GREY, ORANGE, RED, label_axes
+from .figures import add_legend
+from .panels import BLUE, GREEN, GREY, ORANGE, RED, label_axes
 
 _WIDTH, _HEIGHT = 9.6, 2.9  # inches, for one sensor
 
@@ -34,13 +35,11 @@ def draw(figure: Figure, timeline: Timeline, sensors: list[str]) -> None:
         readings.set_ylim(low, high)
         deviations = timeline.deviations[:, sensor]
         regimes.axhline(1.0, color=GREY, linewidth=0.8)
-        regimes.fill_between(timeline.rows, deviations, step="post", color=ORANGE, linewidth=0, label="regime")
-        regimes.set_ylim(0, 1.1 * max(deviations.max(), 1.0))
+        regimes.fill_between(timeline.rows, deviations, step="post", color=ORANGE, linewidth=0, label="size of w")
+        of_v = timeline.noise_deviations[:, sensor]
+        if of_v.any():
+            regimes.plot(timeline.rows, of_v, color=GREEN, linewidth=0.8, drawstyle="steps-post", label="size of v")
+        regimes.set_ylim(0, 1.1 * max(deviations.max(), np.quantile(of_v, 0.99), 1.0))
         label_axes(readings, "", sensors[sensor])
-        label_axes(regimes, "row" if sensor == count - 1 else "", "size of w")
-    figure.legend(
-        *(a + b for a, b in zip(axes[0].get_legend_handles_labels(), axes[1].get_legend_handles_labels(), strict=True)),
-        loc="outside lower center",
-        ncols=3,
-        frameon=False,
-    )
+        label_axes(regimes, "row" if sensor == count - 1 else "", "regime")
+    add_legend(figure)

@@ -18,7 +18,7 @@ from .intervals import Intervals
 _MANY_FOLDS = 10**6  # the draws are from a normal law of known covariance, not from a few folds
 _POINTS, _MOST_MARKED, _MOST_SENSORS = 1200, 300, 6
 _HYPOTHESES = 6
-_OUTLYING = 3.0  # a term of v is for outliers if it is this much wider than the most common
+_OUTLYING = 3.0  # a term of v is for outliers if it is this much wider than the most common, and brief
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +28,7 @@ class Timeline:
     rows: Ints  # (points,)
     z: Floats  # (points, sensors): the first reading of each
     deviations: Floats  # (points, sensors): of the w that drives that sensor, over its deviation in the whole log
+    noise_deviations: Floats  # the same for its own noise if that has terms that last, and else zero
     outlier_rows: Ints
     outlier_sensors: Ints
     outlier_z: Floats
@@ -56,7 +57,7 @@ class FilterData:
     @cached_property
     def timeline(self) -> Timeline:
         log = self.log
-        deviations, outlying = np.ones(log.z.shape), np.zeros(log.z.shape)
+        of_w, of_v, outlying = np.zeros((3, *log.z.shape))
         for block in blocks_of(log, self.noises.process, self.noises.sensor):
             noises = block.of_noises(self.noises)
             w, v = joined(noises.process), joined(noises.sensor)
@@ -65,9 +66,12 @@ class FilterData:
             )[1]
             mean, cov = w.moments()
             sizes = ((np.diagonal(w.covs, axis1=1, axis2=2) + (w.means - mean) ** 2) / cov.diagonal()).mean(axis=1)
-            deviations[:, block.sensors] = np.sqrt(found.w_terms @ sizes)[:, None]
+            of_w[:, block.sensors] = (found.w_terms @ sizes)[:, None]
             squares = np.diagonal(v.covs if v.covs.ndim == 3 else v.covs[0], axis1=1, axis2=2) + v.means**2
-            outlying[:, block.sensors] = found.v_terms @ (squares > _OUTLYING**2 * squares[v.weights.argmax()])
+            if v.transition is not None:
+                of_v[:, block.sensors] = found.v_terms @ squares / (v.weights @ squares)
+            wide, brief = squares > _OUTLYING**2 * squares[v.weights.argmax()], v.moves.diagonal() < 0.5
+            outlying[:, block.sensors] = found.v_terms @ (wide & brief[:, None])
         shown = slice(_MOST_SENSORS)
         chances = np.where(np.isnan(log.z), 0.0, outlying)[:, shown]
         marked = np.argsort(-chances, axis=None, kind="stable")[: min(int((chances > 0.5).sum()), _MOST_MARKED)]
@@ -75,10 +79,13 @@ class FilterData:
         starts = np.unique(np.linspace(0, log.steps, _POINTS, endpoint=False).astype(np.int64))
         present = np.where(np.isnan(log.z) | (outlying > 0.5), log.steps, np.arange(log.steps)[:, None])
         firsts, padded = np.minimum.reduceat(present, starts), np.vstack([log.z, np.full(log.n_z, np.nan)])
+        lengths = np.diff(starts, append=log.steps)[:, None]
+        w_sizes, v_sizes = (np.sqrt(np.add.reduceat(squares, starts) / lengths)[:, shown] for squares in (of_w, of_v))
         return Timeline(
             starts,
             np.take_along_axis(padded, firsts, axis=0)[:, shown],
-            np.sqrt(np.add.reduceat(deviations**2, starts) / np.diff(starts, append=log.steps)[:, None])[:, shown],
+            w_sizes,
+            v_sizes,
             rows,
             sensors,
             log.z[rows, sensors],
