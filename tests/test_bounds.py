@@ -58,7 +58,7 @@ SETTINGS = {  # the model, the sensor noise, options, and the width that the ban
 def test_bounds_hold_for_every_kind_of_sensor_and_model(name):
     model, noise, options, widest = SETTINGS[name]
     truth = stats.lognorm(0.7)
-    bounds = identified(model, truth, noise, **options).bounds(despite="steady")
+    bounds = identified(model, truth, noise, **options).bounds()
     assert_holds(bounds, truth)
     assert width(bounds) < widest
 

@@ -86,14 +86,18 @@ class Estimate(LearnedMethods):
             f"cov {self.cov.tolist()}, {len(self.warnings)} warning(s)>"
         )
 
-    def _data(self, purpose: str, scalar: bool = False) -> FittedData:
+    def _data(self, purpose: str) -> FittedData:
         if self._fitted is None:
             raise InputError(
                 Call(purpose),
                 " needs the log's summary, which a loaded result does not hold, nor one fitted by the filter.",
                 remedy=("Run ", Call("kdd.identify"), " on the log."),
             )
-        if purpose != "intervals" and self._fitted.mdm.loadings.count > 1:
+        return self._fitted
+
+    def _data_of_one_value(self, purpose: str, scalar: bool = False) -> FittedData:
+        data = self._data(purpose)
+        if data.mdm.loadings.count > 1:
             raise InputError(
                 Call(purpose), " needs residues that hold one value of w. With so few sensors, they hold several."
             )
@@ -103,7 +107,7 @@ class Estimate(LearnedMethods):
                 f" needs a 1-D estimate, and this has {self.density.ndim}.",
                 remedy=("Pick one axis with ", Option("components"), "."),
             )
-        return self._fitted
+        return data
 
     def intervals(
         self, level: float = 0.95, *, replicates: int = 100, rng: np.random.Generator | int | None = 0
@@ -174,7 +178,7 @@ class Estimate(LearnedMethods):
         -------
         FamilyFit
         """
-        return fit_family(self._data("fit_family", scalar=True).problem, family, fixed)
+        return fit_family(self._data_of_one_value("fit_family", scalar=True).problem, family, fixed)
 
     def rank_families(self, families: Sequence[Any] | None = None) -> FamilyRanking:
         """Fit several families, and say which fits best, if any does. 1-D only.
@@ -188,7 +192,7 @@ class Estimate(LearnedMethods):
         -------
         FamilyRanking
         """
-        return rank_families(self._data("rank_families", scalar=True).problem, families)
+        return rank_families(self._data_of_one_value("rank_families", scalar=True).problem, families)
 
     def mdm_moments(self, order: int, *, central: bool = False) -> Floats:
         """Return higher moments of each entry of w, from those of the residues less the sensor noise's.
@@ -205,7 +209,7 @@ class Estimate(LearnedMethods):
         ndarray, shape (order + 1, n)
             `E w_i^p` in row p and column i.
         """
-        data, order = self._data("mdm_moments"), whole_number("order", order)
+        data, order = self._data_of_one_value("mdm_moments"), whole_number("order", order)
         found = [data.central_moments(axis, order) for axis in range(self.density.ndim)]
         return np.column_stack([moments if central else baselines.shifted(moments, mean) for mean, moments in found])
 
@@ -223,7 +227,7 @@ class Estimate(LearnedMethods):
         -------
         frozen SciPy distribution or MixtureDensity
         """
-        data = self._data("method_of_moments", scalar=True)
+        data = self._data_of_one_value("method_of_moments", scalar=True)
         moments = data.central_moments(0, baselines.moments_needed(family, fixed))
         if isinstance(family, int | np.integer):
             return baselines.match_gaussian_sum(

@@ -52,8 +52,9 @@ class FittedData:
         assert isinstance(seen, GridDensity)
         step = seen.grid.cell_volume
         first, last = np.round((seen.ppf([0.0001, 0.9999]) - seen.grid.lower[0]) / step)
-        merged = max((last - first) // np.clip(self.data.total**0.4, 12, 120), 1)
-        edges = seen.grid.lower[0] + step * np.arange(first - merged, last + 2 * merged, merged)
+        bins = np.clip(self.data.total**0.4, 12, 120)
+        cells_per_bin = max((last - first) // bins, 1)
+        edges = seen.grid.lower[0] + step * np.arange(first - cells_per_bin, last + 2 * cells_per_bin, cells_per_bin)
         return edges, np.diff(seen.cdf(edges)) / np.diff(edges), np.diff(expected.cdf(edges)) / np.diff(edges)
 
     def intervals(
