@@ -155,3 +155,18 @@ def rescaled(shape: Any, deviation: float = 2.0) -> Any:
 PUBLISHED = {f"MW {name}": rescaled(shape) for name, shape in MARRON_WAND.items()} | {
     f"BD {name}": rescaled(shape) for name, shape in BERLINET_DEVROYE.items()
 }
+
+# Everyday laws that are in none of the other suites, and that no candidate of `auto` holds exactly.
+_OTHERS = {
+    "Rice(1.2)": stats.rice(1.2),
+    "Gompertz(0.3)": stats.gompertz(0.3),
+    "Johnson SB": stats.johnsonsb(0.8, 1.1),
+    "Burr(3, 2)": stats.burr12(3, 2),
+    "Birnbaum-Saunders(0.5)": stats.fatiguelife(0.5),
+    "skew logistic": stats.genlogistic(4),
+    "folded normal(1)": stats.foldnorm(1),
+    "Tukey lambda(0.4)": stats.tukeylambda(0.4),
+    "Laplace and a wide normal": blend((0.8, stats.laplace(0, 0.7)), (0.2, stats.norm(1, 3))),
+    "two logistic modes": blend((0.35, stats.logistic(-2, 0.5)), (0.65, stats.logistic(1.5, 0.6))),
+}
+OTHER_FAMILIES = {name: rescaled(shape) for name, shape in _OTHERS.items()}

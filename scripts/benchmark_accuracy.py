@@ -19,7 +19,7 @@ from scipy import stats
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 
-from measuring import trust
+from measuring import candidates, trust
 from measuring.table import Row, Rows, count, report
 
 import kdd_fast as kdd
@@ -249,7 +249,8 @@ def main() -> None:
     parser.add_argument("--seeds", type=count, help="logs behind each figure (default: set by each section)")
     parser.add_argument("--data", type=data_folder, metavar="FOLDER", help=f"the folder that holds {FLIGHT}")
     of_trust = [warnings, coverage, trust.bounds, trust.tightness, trust.tail_intervals, trust.shape]
-    report(parser, [examples, shapes, tails, *of_trust, velocity, flight])
+    of_auto = [shapes, candidates.unseen, candidates.candidates, candidates.tuning, tails]
+    report(parser, [examples, *of_auto, *of_trust, velocity, flight])
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ TERM_COST = 0.5  # a term that only doubles another adds no freedom, but must no
 MODE_AT_END_COST = 3.0  # an outer mode and a spike at an end look alike through the noise, and the mode is far likelier
 EQUAL_MODES_ODDS = 0.5  # for plain modes of one width, which are commoner than the U shapes that mimic them
 PEAKS_COST = 2.0  # the prior odds against several peaks of one odd power, which blurred modes readily mimic
+JOINT_SPLINE_REBATE = 0.5  # per degree of freedom: at equal scores, a row of Gaussian terms is lumpier than the truth
 ROTATION_COST = 4.0  # for each entry of an unmixing matrix that is fitted: about the cost of any sharp parameter
 
 # Searches

@@ -168,12 +168,15 @@ def _rival(contest: Contest[MergedCells]) -> Scored | None:
 
 def fit_small(contest: Contest[MergedCells]) -> list[MixtureFit]:
     search, first = _begin(contest.problem)
-    trials = search.grown([search.improve(first, None)], _rival(contest), FEW_TERMS)
+    most = 2 if search.rough and contest.explained else FEW_TERMS
+    trials = search.grown([search.improve(first, None)], _rival(contest), most)
     contest.shared["mixtures"] = search, trials
     return [MixtureFit(search.likelihood, contest.problem.counts, *trial.state) for trial in trials]
 
 
 def fit_large(contest: Contest[MergedCells]) -> list[MixtureFit]:
     search, small = contest.shared["mixtures"]
+    if search.rough and not isinstance(contest.best, MixtureFit) and contest.explained:
+        return []
     trials = search.grown(small, _rival(contest))[len(small) :]
     return [MixtureFit(search.likelihood, contest.problem.counts, *trial.state) for trial in trials]

@@ -10,7 +10,7 @@ from ...._density.mixture import MixtureDensity
 from ...._residues.loadings import SeveralValues
 from ...._summary.binned import Binned
 from ...._types import Complexes, Floats
-from ...output_grid import OutputGrid
+from ...output_grid import OutputGrid, outer
 from ..blend import Blend
 from ..contest import Contest
 from ..joint_fit import JointFit
@@ -76,6 +76,15 @@ class ProductFit(JointFit):
 
     def scored(self, counts: Counts) -> "ProductFit":
         self._expected = self.cells.from_transforms(self._transform(self.cells.frequencies)[None])[0]
+        cells, several = self.cells, self.sources[0].projection.data.loadings.count > 1
+        if self.label == AXES and not several and not cells.grid.sheared:
+            # A peak that is narrow beside the merged cells makes its transform ring. The cells' own masses do not.
+            edges = [
+                own.projection.data.grid.to_points(np.arange(n + 1.0)[:, None])
+                for own, n in zip(self.sources, cells.grid.shape, strict=True)
+            ]
+            masses = outer([np.diff(density.cdf(own)) for density, own in zip(self.densities, edges, strict=True)])
+            self._expected = max(self._expected, cells.expected(masses / masses.sum()), key=counts.log_likelihood)
         self.log_likelihood = counts.log_likelihood(self._expected)
         self.score = self.log_likelihood - cost_of(self.label, [own.blend for own in self.sources])
         return self

@@ -18,10 +18,12 @@ from ...._summary.binned import Binned
 from ...._types import Floats, Ints
 from ...output_grid import OutputGrid, outer
 from ..bsplines import dense_basis, difference_penalty, free_precision, knot_centres
+from ..constants import JOINT_SPLINE_REBATE
 from ..contest import Contest
 from ..joint_fit import JointFit
 from ..merged_cells import MergedCells, sum_blocks
 from ..scoring import Counts, Objective, Solution, climb_near, maximise
+from .mixtures import MixtureFit
 from .sources import source
 
 _WIDE = 14.0  # standard deviations across the grid, from which the knots widen outwards
@@ -30,6 +32,7 @@ _FEWEST, _MOST, _PER_FREEDOM = {2: 14, 3: 6}, {2: 24, 3: 7}, 1.5  # per axis, wh
 _MOST_WORK = 6e8  # multiplications for one information: the square of the parameters, times the blocks
 _FEWEST_BLOCKS = {2: 32, 3: 16}  # per axis
 _BLOCKS_PER_KNOT = 2.0
+_PLAIN_TERMS = 2  # in 2-D, where a spline is quick enough to try against any larger mixture
 _STEPS, _TOLERANCE = 15, 0.3
 
 Base = list[tuple[Floats, Floats]]  # per axis, the factor that the spline multiplies: cell edges and its integral
@@ -178,6 +181,7 @@ class SplineFit(JointFit):
         self.model, self.cells, self.solution = model, model.cells, solution
         self.label = "smooth, on its marginals" if model.on_marginals else "smooth"
         self.log_likelihood, self.score = solution.log_likelihood, solution.score - cost
+        self.score += JOINT_SPLINE_REBATE * solution.freedom
 
     def drawn(self, output: OutputGrid) -> Floats:
         return self.model.masses(self.solution.theta, output.edges)
@@ -220,7 +224,9 @@ def _alone(contest: Contest[MergedCells]) -> SplineFit:
 
 
 def fit(contest: Contest[MergedCells]) -> list[SplineFit]:
-    """A spline has many parameters, and cannot win where the best fit so far leaves nothing to explain."""
-    if contest.problem.data.loadings.count > 1 or contest.explained:
+    """A spline has many parameters, and cannot win where a plain fit leaves nothing to explain."""
+    data, best = contest.problem.data, contest.best
+    plain = data.grid.ndim == 3 or not isinstance(best, MixtureFit) or best.terms <= _PLAIN_TERMS
+    if data.loadings.count > 1 or (plain and contest.explained):
         return []
     return [_on_marginals(contest), _alone(contest)]
