@@ -13,7 +13,7 @@ from ..._types import Floats
 from ..output_grid import OutputGrid
 from .as_mixture import as_mixture
 from .candidate import Candidate
-from .constants import KDD_FREEDOM_COST, MEAN_SHIFT, NEGLIGIBLE, SOLE
+from .constants import DIP, HEDGE, KDD_FREEDOM_COST, MEAN_SHIFT, NEGLIGIBLE, SOLE
 from .interval_model import ScalarFit, drawn_together
 from .joint_fit import JointFit
 from .problem import Problem
@@ -39,6 +39,20 @@ def _scalar(members: list[tuple[Candidate, float]]) -> list[tuple[ScalarFit, flo
 
 def _joint(members: list[tuple[Candidate, float]]) -> list[tuple[JointFit, float]]:
     return [(fit, weight) for fit, weight in members if isinstance(fit, JointFit)]
+
+
+def _hedge(problem: Problem[Any], members: list[tuple[ScalarFit, float]]) -> float:
+    """Return the share to give kdd. With several modes, the fits can all agree on a wrong shape for each.
+
+    That is likely where a fit's own error is as large as its distance from kdd, unless it has one term to a mode.
+    """
+    bins, hedge = problem.view, 0.0
+    if members and bins.dip(members[0][0].masses) > DIP:
+        reference = bins.coarse(problem.reference.masses)
+        for fit, weight in members:
+            if fit.terms != bins.modes(fit.masses):
+                hedge += weight * min(2 * fit.error() / (np.abs(fit.masses - reference).sum() + 1e-12), 1.0) ** 2
+    return float(HEDGE * hedge)
 
 
 def keeping_the_mean(problem: Problem[Any], candidates: list[Candidate]) -> list[Candidate]:
@@ -77,6 +91,9 @@ class Blend:
         odds = [own if own > NEGLIGIBLE else 0.0 for own in odds]
         *weights, kdd_weight = (own / sum(odds) for own in odds)
         members = sorted((pair for pair in zip(candidates, weights, strict=True) if pair[1]), key=lambda pair: -pair[1])
+        if kdd_score > -inf and (hedge := _hedge(problem, _scalar(members))) > NEGLIGIBLE:
+            members = [(fit, weight * (1 - hedge)) for fit, weight in members]
+            return cls(problem, members, scores, kdd_weight * (1 - hedge) + hedge, problem.reference.masses)
         closed = [(fit, weight) for fit, weight in members if fit.has_closed_form]
         # With several values the result is a mixture in any case, and a small one is of more use than a blend.
         if sum(weight for _, weight in closed) >= SOLE or (several and members[0][0].has_closed_form):

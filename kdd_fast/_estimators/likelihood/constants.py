@@ -13,7 +13,8 @@ KDD_FREEDOM_COST = 4.0  # kdd has no evidence; this is about what a typical fit 
 TERM_COST = 0.5  # a term that only doubles another adds no freedom, but must not be free
 MODE_AT_END_COST = 3.0  # an outer mode and a spike at an end look alike through the noise, and the mode is far likelier
 EQUAL_MODES_ODDS = 0.5  # for plain modes of one width, which are commoner than the U shapes that mimic them
-PEAKS_COST = 2.0  # the prior odds against several peaks of one odd power, which blurred modes readily mimic
+JUMP_COST = 0.5  # the prior odds against a jump, which the noise cannot tell from a steep rise
+PEAKS_COST = 2.0  # and against peaks of an odd power, whose cusps a smooth mode readily mimics
 JOINT_SPLINE_REBATE = 0.5  # per degree of freedom: at equal scores, a row of Gaussian terms is lumpier than the truth
 ROTATION_COST = 4.0  # for each entry of an unmixing matrix that is fitted: about the cost of any sharp parameter
 
@@ -30,6 +31,7 @@ ADEQUATE = 3.0  # standard errors of chi-squared, within which a fit leaves noth
 # The blend
 
 NEGLIGIBLE = 0.05  # of the best weight: less is not worth drawing
+HEDGE = 0.5  # the most weight for kdd against a fit of several modes that is unsure of their shapes
 SOLE = 0.7  # closed forms with so much weight are represented by the best of them
 MEAN_SHIFT = 4.0  # standard errors from the residues' mean, beyond which a fit has lost mass that the data show
 LEAK = 1e-3  # the most mass that a candidate may have outside the support

@@ -11,6 +11,7 @@ from ..._residues.loadings import SeveralValues
 from ..._summary.binned import Binned, cell_box
 from ..._types import Complexes, Floats, Ints
 from ..fourier.spectrum import copies
+from .constants import DIP
 from .reference import Reference
 from .scoring import Counts
 
@@ -119,6 +120,15 @@ class UnevenBins:
     def quantiles(self, masses: Floats, levels: list[float]) -> list[float]:
         """Return standardised quantiles, given the intervals' probabilities."""
         return np.interp(levels, masses.cumsum(), self.edges[1:]).tolist()
+
+    def starts_of_modes(self, masses: Floats) -> Ints:
+        """Return the first interval of each stretch between the valleys of a density."""
+        heights = masses / self.widths
+        valleys = np.flatnonzero((heights[1:-1] < heights[:-2]) & (heights[1:-1] <= heights[2:])) + 1
+        return np.concatenate([[0], valleys])
+
+    def modes(self, masses: Floats) -> int:
+        return int(np.count_nonzero(np.add.reduceat(masses, self.starts_of_modes(masses)) > DIP))
 
     def dip(self, masses: Floats) -> float:
         """Return the mass that would fill the valleys between the modes of these intervals' probabilities."""

@@ -42,4 +42,5 @@ def fit(contest: Contest[UnevenBins]) -> list[ScalarFit]:
         return []
     start = best.solution.theta.copy()
     start[2::3] = start[2::3].mean()
-    return [EqualModes(best.model).fit(contest.problem.counts, start[None])]
+    found = EqualModes(best.model).fit(contest.problem.counts, start[None])
+    return [found] if contest.problem.view.modes(found.masses) == found.terms else []  # else it tiles another shape

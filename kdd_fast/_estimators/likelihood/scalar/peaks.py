@@ -32,12 +32,12 @@ def _prior(modes: int) -> Prior:
 
 class Peaks(ScalarModel):
     def __init__(self, bins: UnevenBins, modes: int) -> None:
-        self.bins, self.modes, self.prior = bins, modes, _prior(modes)
+        self.bins, self.prior = bins, _prior(modes)
         self.label = "peak" if modes == 1 else f"{modes} peaks"
         self.shape = Shape(PEAKS, np.array([_BLUR * bins.widths.min()]))
 
     def surprise(self, masses: Floats) -> float:
-        return PEAKS_COST if self.modes > 1 else 0.0
+        return PEAKS_COST
 
 
 def fit_one(contest: Contest[UnevenBins]) -> list[ScalarFit]:
@@ -53,9 +53,7 @@ def fit_one(contest: Contest[UnevenBins]) -> list[ScalarFit]:
 
 def _start(bins: UnevenBins, masses: Floats) -> list[list[float]]:
     """Return a Gaussian's parameters for each stretch between the valleys of a density."""
-    heights = masses / bins.widths
-    valleys = np.flatnonzero((heights[1:-1] < heights[:-2]) & (heights[1:-1] <= heights[2:])) + 1
-    sums = np.add.reduceat(masses * bins.middles ** np.arange(3)[:, None], np.concatenate([[0], valleys]), axis=1)
+    sums = np.add.reduceat(masses * bins.middles ** np.arange(3)[:, None], bins.starts_of_modes(masses), axis=1)
     modes = []
     for mass, first, second in sums.T.tolist():
         if mass > DIP:

@@ -15,6 +15,8 @@ from ..scoring import independent_prior
 from ..uneven_bins import UnevenBins
 
 _MOST_START_WARP = 0.8  # a start must have mass under all the residues
+# At its end the density goes as the power 1 / (warp bend) - 1. A jump there is for the splines, which integrate it.
+_NEAR_JUMP = 0.75
 
 
 class Skewed(ScalarModel):
@@ -35,4 +37,5 @@ def fit(contest: Contest[UnevenBins]) -> list[ScalarFit]:
         return []
     # The log-normal law with these quantiles, which lie 1.645 deviations apart.
     warp = min(max(log((high - middle) / (middle - low)) / 1.645, -_MOST_START_WARP), _MOST_START_WARP)
-    return [Skewed(bins).fit(contest.problem.counts, np.array([[middle, log((high - low) / 3.29), warp, 0.0]]))]
+    found = Skewed(bins).fit(contest.problem.counts, np.array([[middle, log((high - low) / 3.29), warp, 0.0]]))
+    return [found] if found.solution.theta[2:].prod() < _NEAR_JUMP else []

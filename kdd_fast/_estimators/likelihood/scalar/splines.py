@@ -19,7 +19,7 @@ from ...._core.interval_models import SPLINE, Shape
 from ...._core.scoring import Prior
 from ...._types import Floats
 from ..bsplines import difference_penalty, knot_centres
-from ..constants import CLOSE, DIP, MODE_AT_END_COST
+from ..constants import CLOSE, DIP, JUMP_COST, MODE_AT_END_COST
 from ..contest import Contest
 from ..interval_model import ScalarFit, ScalarModel
 from ..uneven_bins import UnevenBins
@@ -91,8 +91,9 @@ class Spline(ScalarModel):
         return Prior(mean, fixed, penalty, own.rank, own.log_det - 2 * len(self.ends) * log(_POWER_DEVIATION))
 
     def surprise(self, masses: Floats) -> float:
-        fitted = not all(end.known for end in self.ends)
-        return MODE_AT_END_COST if fitted and self.bins.dip(masses) > DIP else 0.0
+        fitted = [end for end in self.ends if not end.known]
+        modes = MODE_AT_END_COST if fitted and self.bins.dip(masses) > DIP else 0.0
+        return modes + JUMP_COST * sum(end.jump for end in fitted)
 
 
 def fit(contest: Contest[UnevenBins]) -> list[ScalarFit]:
