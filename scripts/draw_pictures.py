@@ -16,6 +16,7 @@ from pathlib import Path
 
 import matplotlib
 import numpy as np
+from click.testing import CliRunner
 from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -23,6 +24,7 @@ from PIL import Image
 from scipy import stats
 
 import kdd_fast as kdd
+from kdd_fast._cli import main as command_line
 from kdd_fast._output.panels import BLUE, GREEN, GREY, ORANGE
 
 DOCS = Path(__file__).resolve().parents[1] / "docs"
@@ -65,6 +67,25 @@ def methods() -> Figure:
     return figure
 
 
+def spikes() -> Figure:
+    w, v = kdd.MixtureDensity([1.0], [0.0], [0.7**2]), kdd.MixtureDensity([0.95, 0.05], [0, 0], [0.5**2, 3.0**2])
+    z = kdd.simulate(WALK, w, v, 5000, rng=0).z
+    blamed, learned = kdd.identify(WALK, z, kdd.Gaussian(v.cov())), kdd.learn(WALK, z)
+    figure, (process, sensor) = panels(2)
+    x = np.linspace(-3, 3, 600)
+    process.plot(x, w.pdf(x), **TRUTH)
+    process.plot(x, blamed.density.pdf(x), color=ORANGE, label="identify, told that\nv is Gaussian")
+    process.plot(x, learned.density.pdf(x), color=BLUE, label="learn")
+    process.set(xlabel="process noise w", ylabel="density", ylim=(0, 1.2))
+    process.legend(loc="upper left", fontsize="small")
+    x = np.linspace(-10, 10, 600)
+    sensor.plot(x, v.pdf(x), **TRUTH)
+    sensor.plot(x, stats.norm.pdf(x, 0, v.cov().item() ** 0.5), color=ORANGE)
+    sensor.plot(x, learned.noise_density.pdf(x), color=BLUE)
+    sensor.set(xlabel="sensor noise v", yscale="log", ylim=(1e-4, 1.5))
+    return figure
+
+
 def wrong_sensor() -> Figure:
     truth, x = stats.gamma(3), np.linspace(-2.5, 9, 400)
     z = kdd.simulate(WALK, truth, kdd.Gaussian(0.5), 50_000, rng=0).z
@@ -103,9 +124,13 @@ def figure_of(page: str) -> Callable[[], Figure]:
 
     def draw() -> Figure:
         namespace: dict = {}
+        text = (DOCS / page).read_text("utf-8")
         with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder), contextlib.redirect_stdout(None):
-            for block in re.findall(r"```python\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL):
-                exec(block, namespace)
+            for language, block in re.findall(r"```(python|console)\n(.*?)```", text, re.DOTALL):
+                if language == "python":
+                    exec(block, namespace)
+                for command in re.findall(r"^\$ kdd-fast (.*)", block, re.MULTILINE):
+                    CliRunner().invoke(command_line, command, catch_exceptions=False)
                 if "figure" in namespace:
                     break
         return namespace["figure"]
@@ -117,6 +142,9 @@ PICTURES = {
     "overview": overview,
     "oven": figure_of("tutorial.md"),
     "manoeuvres": figure_of("tracking.md"),
+    "ferries": figure_of("file-to-tracker.md"),
+    "learning": figure_of("learning.md"),
+    "spikes": spikes,
     "methods": methods,
     "wrong-sensor": wrong_sensor,
     "limits": limits,

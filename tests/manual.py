@@ -9,6 +9,7 @@ import re
 import shlex
 import textwrap
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 from click.testing import CliRunner
@@ -80,11 +81,15 @@ def _run_console(block):
 def outputs(page):
     """Run a page in the current folder. Yield the line, the text shown and the text printed for each output."""
     blocks, namespace = blocks_of(page), {"__name__": "__main__"}
+    for before, block in pairwise(blocks):
+        assert block.language != "text" or before.language == "python", f"nothing prints line {block.line}"
     for block, following in zip(blocks, [*blocks[1:], None], strict=False):
         if block.language == "python":
             printed = _run_python(block, page, namespace)
             if following and following.language == "text":
                 yield following.line, following.text, printed
+            else:
+                yield block.line, "", printed
         elif block.language == "console":
             yield from ((block.line, *pair) for pair in _run_console(block))
         elif block.language == "toml" and (named := _FILE_NAME.match(block.text)):
