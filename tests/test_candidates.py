@@ -9,6 +9,7 @@ from cases import error
 from scipy import io, stats
 
 import kdd_fast as kdd
+from kdd_fast._estimators.likelihood.unmixing import unmixing
 
 GAMMA = stats.gamma(2)
 
@@ -150,3 +151,10 @@ def test_a_product_saves_exports_and_resamples(d, tmp_path):
     assert d > 3 or stored["density"].sum() * stored["cell_volume"].item() == pytest.approx(1)
     band, mean = result.intervals(0.9999, replicates=10).mean(), rotation(d) @ np.full(d, 2.0)
     assert ((band.lower < mean) & (mean < band.upper) & (band.upper - band.lower < 0.4)).all()
+
+
+def test_directions_that_collapse_give_no_sources(rng):
+    points = np.outer([1.0, 0.8, -0.6], stats.t(1.5).rvs(3000, rng)) + rng.normal(size=(3, 3000))
+    for noise in (0.1, 1.0, 4.0):
+        rows = unmixing(points, np.ones(3000), np.eye(3), noise * np.eye(3))
+        assert rows is None or np.linalg.cond(rows) < 20

@@ -25,6 +25,7 @@ from .filter_result import FilterResult
 SHORT_LOG = 2**16  # rows. A longer log has residues enough, and a stream no longer holds all of it.
 _LONGEST_WINDOW_OVER_SHORTEST = 2  # a longer one means that w shows too slowly for the filter
 _BEYOND_MIXTURES = 3.0  # log evidence by which another shape beats every plain mixture
+_AS_WELL = 1.5  # log evidence behind the best
 
 
 def shape_beats_mixtures(estimate: Estimate) -> bool:
@@ -32,6 +33,12 @@ def shape_beats_mixtures(estimate: Estimate) -> bool:
     scores = estimate.parameters["scores"]
     plain = [score for label, score in scores.items() if label.startswith("mixture of")]
     return bool(max(plain, default=-np.inf) < max(scores.values()) - _BEYOND_MIXTURES)
+
+
+def tiles_a_box(estimate: Estimate, found: FilterResult) -> bool:
+    """Say whether the filter needed a row of terms for what the residues show as well by two sharp ends."""
+    ends = [score for label, score in estimate.parameters["scores"].items() if "lower" in label and "upper" in label]
+    return max(ends, default=-np.inf) > -_AS_WELL and found.fit.noises.process[0].size > 2
 
 
 def shows_slowly(estimate: Estimate, n_x: int, n_z: int) -> bool:
@@ -83,6 +90,8 @@ def refined(estimate: Estimate, arrays: Arrays, law: Law) -> Estimate:
     try:
         found, _ = _fitted(arrays, law)
     except InputError:  # a sensor that was not asked about may be constant or empty
+        return estimate
+    if tiles_a_box(estimate, found):
         return estimate
     fields, diagnostics = found.fields(estimate.components), dict(estimate.diagnostics)
     warnings = list(estimate.warnings)

@@ -139,6 +139,8 @@ def fit(sample: Sample) -> list[SampleProduct]:
     if np.linalg.eigvalsh(cov)[0] < 3 * (2 / count) ** 0.5:
         return []
     points = np.ascontiguousarray(sample.values[:: -(-count // _UNMIXED)].T)
-    rows = unmixing(points, np.ones(points.shape[1]), cov, noise) @ np.linalg.inv(sample.matrix)
-    rotated = in_order(rows, sample.matrix @ cov @ sample.matrix.T)
-    return _fit(sample, cov, AXES, np.eye(d)) + _fit(sample, cov, ROTATED, rotated)
+    found, rows = _fit(sample, cov, AXES, np.eye(d)), unmixing(points, np.ones(points.shape[1]), cov, noise)
+    if rows is None:
+        return found
+    rotated = in_order(rows @ np.linalg.inv(sample.matrix), sample.matrix @ cov @ sample.matrix.T)
+    return found + _fit(sample, cov, ROTATED, rotated)

@@ -16,6 +16,7 @@ _BINS, _REACH = 512, 8.0  # a score function is tabulated out to so many deviati
 _BENDS = np.array([0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98])  # the quantiles at which it may turn
 _LEAST_CURVATURE = 0.05  # two Gaussian sources have none: any rotation of them is as good
 _LONGEST_STEP = 0.3
+_COLLAPSED = 0.02  # the least eigenvalue of the sources' correlation, which independent ones have at 1
 _SETTLED = 0.5  # nats that a step promises
 
 
@@ -35,8 +36,8 @@ def _score(y: Floats, weights: Floats, noise: float) -> tuple[Floats, float]:
     return np.einsum("f,fb->b", coefficients, basis)[places], float(coefficients @ slopes)
 
 
-def unmixing(points: Floats, counts: Floats, cov: Floats, noise: Floats) -> Floats:
-    """Return a matrix whose rows give sources of about unit variance.
+def unmixing(points: Floats, counts: Floats, cov: Floats, noise: Floats) -> Floats | None:
+    """Return a matrix whose rows give sources of about unit variance, or None if the directions collapse into fewer.
 
     `points` is `(d, m)`, with `counts` residues at each. `cov` is roughly w's covariance, and `noise` the noise's.
     """
@@ -60,6 +61,8 @@ def unmixing(points: Floats, counts: Floats, cov: Floats, noise: Floats) -> Floa
         promised = count * float((step * misses * gains).sum()) / 2
         matrix = matrix - min(1.0, _LONGEST_STEP / max(np.abs(step).max(), 1e-12)) * step @ matrix
         matrix /= np.sqrt(np.einsum("ia,ab,ib->i", matrix, cov, matrix))[:, None]
+        if not np.isfinite(matrix).all() or np.linalg.eigvalsh(matrix @ cov @ matrix.T)[0] < _COLLAPSED:
+            return None
         if abs(promised) < _SETTLED:
             break
     return matrix

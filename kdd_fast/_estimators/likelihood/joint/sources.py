@@ -148,5 +148,7 @@ def fit_rotated(contest: Contest[MergedCells]) -> list[ProductFit]:
     points = np.array([axis[place] for axis, place in zip(cells.axes(), held, strict=True)])
     noise = np.einsum("g,gab->ab", cells.sizes / cells.sizes.sum(), cells.noise_covs())
     rows = unmixing(points, counts[held], problem.cov / np.outer(cells.scale, cells.scale), noise)
+    if rows is None:
+        return []
     grid = problem.data.grid
     return _fit(contest, ROTATED, in_order(rows / cells.scale @ grid.inverse, grid.in_units(problem.cov)))
