@@ -14,7 +14,7 @@ from .._filter.likelihood import Likelihood
 from .._filter.log import FilterLog
 from .._filter.moves import Limits
 from .._filter.stated import Stated
-from .._messages import Call, InputError, Option
+from .._messages import Call, InputError, Message, Option
 from .._model.arrays import Arrays
 from .._model.noise.law import Law
 from .._trust.checks.filter_checks import check_stated_noise
@@ -22,6 +22,7 @@ from .._trust.findings import check_shape
 from .estimate import Estimate
 from .filter_result import FilterResult
 
+_LEARN = ("Sensor spikes, colour or manoeuvres that last would do this; ", Call("kdd.learn"), " allows for them.")
 SHORT_LOG = 2**16  # rows. A longer log has residues enough, and a stream no longer holds all of it.
 _LONGEST_WINDOW_OVER_SHORTEST = 2  # a longer one means that w shows too slowly for the filter
 _BEYOND_MIXTURES = 3.0  # log evidence by which another shape beats every plain mixture
@@ -72,7 +73,10 @@ def identify_varying(arrays: Arrays, law: Law, components: ArrayLike | None) -> 
     axes = tuple(range(n_w)) if components is None else axes_of("components", components, n_w)
     found, stated = _fitted(arrays, law)
     checks = {"sensor": check_stated_noise(found.fit), "shape": check_shape(found.fit)}
-    fields = replace(found, diagnostics=found.diagnostics | checks).fields(axes)
+    for name in ("calibrated", "independent"):  # here the sensor noise and whiteness were assumed, so suspect them
+        if not (check := found.diagnostics[name]).passed and isinstance(check.message, Message):
+            found.diagnostics[name] = replace(check, message=Message(*check.message.cause, remedy=_LEARN))
+    fields = replace(found, diagnostics=checks | found.diagnostics).fields(axes)
     fields["warnings"] += stated.doubts
     return Estimate(method="auto", parameters=_parameters(found), **fields)
 

@@ -19,8 +19,8 @@ from .sizes import Sizes, lags_of, response, rounding
 
 # The search runs on samples of this many readings of a scalar model, and fewer of a costlier one.
 _SAMPLES = (12_000, 130_000)
-_FEWEST_SAMPLED = 2_500
-_TOLERANCE, _TOLERANCE_ON_ALL, _STEPS_ON_ALL = 0.03, 0.5, 6
+_FEWEST_SAMPLED, _NOT_WORTH_SAMPLING = 2_500, 1.5
+_TOLERANCE, _TOLERANCE_ON_ALL, _WORK_ON_ALL = 0.03, 0.3, 8e7
 _SLOW = 8  # steps that w takes to show, beyond which the filter's memory of five terms is far too short
 
 Fixed = Sequence[list[Source] | None]  # the sources of w and of v that the user gave
@@ -42,7 +42,9 @@ def _samples(likelihood: Likelihood) -> list[int]:
     log, branches = likelihood.first.log, 18
     slower = max(cost(log.n_x, log.n_z, branches) / cost(2, 1, branches), 1.0)
     sizes = [max(int(size / slower), _FEWEST_SAMPLED) for size in _SAMPLES]
-    return sizes if min(sizes[1], likelihood.readings) > 2 * sizes[0] else sizes[1:]
+    if likelihood.readings <= _NOT_WORTH_SAMPLING * sizes[0]:
+        return [likelihood.readings]
+    return sizes if sizes[1] > 2 * sizes[0] else sizes[:1]
 
 
 def _rows_per_reading(likelihood: Likelihood) -> float:
@@ -55,7 +57,7 @@ def _on_all(whole: Likelihood, gaussian: Climbed, best: Climbed) -> tuple[Climbe
     refitted = maximise(whole, best_faint_sizes(whole, gaussian.candidate), _TOLERANCE)
     if gaussian is best:
         return refitted, refitted
-    return refitted, maximise(whole, best_faint_sizes(whole, best.candidate), _TOLERANCE_ON_ALL, _STEPS_ON_ALL)
+    return refitted, maximise(whole, best_faint_sizes(whole, best.candidate), _TOLERANCE_ON_ALL, most_work=_WORK_ON_ALL)
 
 
 def fit_block(whole: Likelihood, fixed: Fixed, limits: Limits, show: Callable[[str], None]) -> BlockFit:
@@ -85,7 +87,7 @@ def fit_block(whole: Likelihood, fixed: Fixed, limits: Limits, show: Callable[[s
     search.begin()
     search.meet_limits()
     search.grow()
-    for readings in samples[1:]:
+    for readings in [] if search.is_rich else samples[1:]:
         show("Choosing the terms on more of the log")
         sample = replace(whole.sample(readings), hasty=True)
         gaussian = maximise(sample, gaussian.candidate, _TOLERANCE)

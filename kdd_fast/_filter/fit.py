@@ -22,6 +22,7 @@ from .sizes import first_misses, typical_matrix
 FEWEST_READINGS = 20
 _LINKED, _LINKED_BY_CHANCE = 0.08, 4.0  # a correlation worth modelling, and in standard errors
 _LINKED_IN_SIZE = 0.12
+_OF_GAIN = 0.1  # a joint fit has fewer terms, so a link must promise this share of what the parts gained alone
 _LARGEST_LINKED_IN_SIZE = 6  # states and sensors; a larger block is too slow to learn for its shared regimes alone
 _NEGLIGIBLE = 1e-10  # of the readings' variance
 
@@ -31,6 +32,11 @@ class Part:
     block: Block
     fit: BlockFit
     inseparable: bool  # w and v add up in each reading and nowhere else, so v was not learned
+
+    @property
+    def gain(self) -> float:
+        """Over the Gaussian fit, in nats a reading."""
+        return (self.fit.best.loglik - self.fit.gaussian.loglik) / self.fit.likelihood.readings
 
     @cached_property
     def normal_scores(self) -> Floats:
@@ -132,7 +138,8 @@ def _linked_groups(parts: list[Part]) -> list[list[Part]]:
         for in_size, least in ((False, _LINKED), (True, _LINKED_IN_SIZE)):
             scores = [np.abs(part.normal_scores) if in_size else part.normal_scores for part in (first, second)]
             correlation, errors = _correlation(*scores)
-            if correlation > least and errors > _LINKED_BY_CHANCE:
+            promised = -0.5 * np.log1p(-min(correlation**2, 0.99))  # nats a reading
+            if correlation > least and errors > _LINKED_BY_CHANCE and promised > _OF_GAIN * (first.gain + second.gain):
                 links.append((in_size, correlation, first, second))
     for in_size, _, first, second in sorted(links, key=lambda link: (link[0], -link[1])):
         one, other = (next(group for group in groups if part in group) for part in (first, second))

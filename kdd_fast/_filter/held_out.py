@@ -4,7 +4,7 @@ The log is cut into stretches. A model is fitted again to every second one, and 
 round. Halves would not do: a log may stand still for one and move for the other.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from .maximise import maximise
 
 _STRETCHES = 24
 _MOST_READINGS = 130_000
-_TOLERANCE, _TOLERANCE_PER_READING, _MOST_STEPS = 0.1, 3e-4, 6
+_TOLERANCE, _TOLERANCE_PER_READING, _MOST_STEPS = 0.1, 1e-3, 4
 _MOST_FROM_ONE_READING = 3.0  # nats, in the gain that a few wild readings cannot sway
 
 
@@ -34,9 +34,9 @@ class HeldOut:
 
 def _rows(likelihood: Likelihood, candidate: Candidate, stretch: Ints) -> Floats:
     tolerance = max(_TOLERANCE, _TOLERANCE_PER_READING * likelihood.readings)
+    hasty = replace(likelihood, hasty=True)
     on_even, on_odd = (
-        maximise(likelihood, candidate, tolerance, _MOST_STEPS, counted=stretch % 2 == half).candidate
-        for half in (0, 1)
+        maximise(hasty, candidate, tolerance, _MOST_STEPS, counted=stretch % 2 == half).candidate for half in (0, 1)
     )
     rows = likelihood.rows_of([on_odd, on_even])
     return rows[np.arange(len(rows)), stretch % 2]

@@ -1,5 +1,6 @@
 """The filter's likelihood of a log, for many candidates at once."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,7 +10,7 @@ import numpy as np
 from .._core.lanes import LANES
 from .._types import Floats, Ints, Mask
 from . import passes
-from .candidate import Candidate
+from .candidate import SIDES, Candidate
 from .hypotheses import Memory, memory_for, shortest_memory
 from .log import FilterLog
 from .noises import Noises, joined
@@ -31,6 +32,7 @@ class Likelihood:
     hypotheses: int | None = None
     hasty: bool = False  # keep fewer hypotheses, which is enough to compare candidates
     tick: Callable[[], None] = lambda: None  # called at each pass
+    spent: Counter[str] = field(default_factory=Counter, init=False)  # under "work", the `cost` of all passes so far
     _prepared: dict[object, passes.Prepared | None] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -115,7 +117,11 @@ class Likelihood:
         if self.start.size:
             filled = [one or usable for one in each]
             groups = [passes.Prepared.side_by_side(filled[at : at + LANES]) for at in range(0, len(each), LANES)]
-        rows = passes.likelihoods(groups, noises, self.memory(candidate, noises), self.scored)
+        memory, terms = self.memory(candidate, noises), [candidate.terms(side) for side in SIDES]
+        branches = terms[0] ** (memory.w + 1) * terms[1] ** (memory.v + 1)
+        n_z, n_x = usable.series.H.shape[1:3]
+        self.spent["work"] += len(groups) * usable.log.steps * passes.cost(n_x, n_z, branches)
+        rows = passes.likelihoods(groups, noises, memory, self.scored)
         rows[:, [i for i, one in enumerate(each) if one is None]] = np.nan
         return rows
 

@@ -112,17 +112,21 @@ def maximise(
     most_steps: int = 40,
     needed: float = -np.inf,
     counted: Mask | None = None,
+    most_work: float = np.inf,
 ) -> Climbed:
     """Climb until a step gains less than `tolerance`, or a log-likelihood of `needed` is out of reach.
 
-    `counted` marks the scored rows to fit, if not all.
+    `counted` marks the scored rows to fit, if not all. After a few steps, `most_work` ends the climb too.
     """
     if not candidate.count:
         return Climbed(candidate, float(likelihood.totals([candidate])[0]))
     own = slice(None) if counted is None else counted
     differences, taken = first_differences(candidate), None
     secants: list[tuple[Floats, Floats]] = []
+    last_work = likelihood.spent["work"] + most_work
     for number in range(most_steps):
+        if number >= _PATIENCE and likelihood.spent["work"] > last_work:
+            break
         rows, scores, prior_slope = scores_of(likelihood, candidate, differences)
         loglik, scores = float(rows[own].sum()), scores[own]
         gradient = np.einsum("kp->p", scores) + prior_slope

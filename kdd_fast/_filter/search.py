@@ -23,6 +23,9 @@ _SEARCH_TOLERANCE, _TOLERANCE_PER_READING = 0.3, 2e-5
 _WILD_GAIN = 0.02  # nats a reading from a second term, beyond which both noises are given tails at once
 _BY_CHANCE = {5: 12.0, 50: 68.0}  # chi-squared at about 4 %, for so many lags
 _WORTH_RETRYING = 0.1  # a move that failed is tried again once others have added this share of the gain
+_MOST_WORK = 1e8  # in units of `passes.cost`: two seconds or so
+_WORK_TO_SETTLE = 0.3 * _MOST_WORK
+_RICH = 12.0  # nats
 _MOST_ROUNDS = 8
 _TELLS_COLOURS_APART = 5.0  # nats between colour in w and in v
 
@@ -45,6 +48,16 @@ class Search:
     def tolerance(self) -> float:
         gain = self.best.loglik - self.baseline
         return max(_SEARCH_TOLERANCE, _TOLERANCE_PER_READING * self.likelihood.readings, 0.1 * _OF_GAIN * gain)
+
+    @property
+    def has_time(self) -> bool:
+        """Whether a larger model may still be tried. Work is counted, not timed, so results are the same anywhere."""
+        return self.likelihood.spent["work"] < _MOST_WORK * min(self.likelihood.first.log.n_z, 2)
+
+    @property
+    def is_rich(self) -> bool:
+        """Whether so much is gained that its share sets the prices. More of the log would then add nothing."""
+        return _OF_GAIN * (self.best.loglik - self.baseline) > _RICH
 
     def price(self, candidate: Candidate) -> float:
         gain = self.best.loglik - self.baseline
@@ -168,24 +181,31 @@ class Search:
             self.attempt(moves.heavy_tails(gaussian.candidate, self.best.candidate, self.limits))
 
     def _more_terms(self, side: Side) -> bool:
+        if not self.has_time:
+            return False
         if self.best.candidate.terms(side) == 1 and self.attempt(self._first_terms(side)):
             return True
         places = [place for place, _ in self.best.candidate.free(side)]
         return sum(self.attempt(moves.more_terms(self.best.candidate, place, self.limits)) for place in places) > 0
 
+    def _coloured(self) -> bool:
+        return self.has_time and self.attempt(self._likely_colours())
+
     def grow(self) -> None:
         """Add terms while they pay. Only then try colour, which slows every pass, and last take things away."""
         lasting, simpler = (partial(offer, limits=self.limits) for offer in (moves.persistence, moves.simpler))
         for _ in range(_MOST_ROUNDS):
-            grown = [self._each(lasting), self._more_terms("sensor"), self._more_terms("process")]
-            if not (any(grown) or self.attempt(self._likely_colours()) or self._each(simpler)):
+            grown = [self.has_time and self._each(lasting), self._more_terms("sensor"), self._more_terms("process")]
+            if not (any(grown) or self._coloured() or self._each(simpler)):
                 break
 
     def settle(self, tolerance: float) -> None:
         self._each(partial(moves.mean_moves, limits=self.limits))
-        self._each(partial(moves.ties, limits=self.limits))
+        if not self.is_rich or self.has_time:
+            self._each(partial(moves.ties, limits=self.limits))
         self.likelihood = replace(self.likelihood, hasty=False)
-        self.best = maximise(self.likelihood, best_faint_sizes(self.likelihood, self.best.candidate), tolerance)
+        start = best_faint_sizes(self.likelihood, self.best.candidate)
+        self.best = maximise(self.likelihood, start, tolerance, most_work=_WORK_TO_SETTLE)
 
     def simplest(self, gaussian: Climbed, tolerance: float) -> Climbed:
         """Return the Gaussian fit, settled as the best one is. It is the best itself if nothing was added."""

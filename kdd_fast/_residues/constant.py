@@ -57,7 +57,7 @@ def _varies(name: str, change: float, n_z: int, n_x: int) -> InputError:
             Call("kdd.identify"),
             " with ",
             Option("method", "auto"),
-            "; or use ",
+            " and no support, grid or window; or use ",
             Call("kdd.learn"),
             "; or ",
             Call("kdd.estimate_moments"),
