@@ -12,7 +12,7 @@ from kdd_fast._core import tally
 from kdd_fast._core.definite import first_indefinite
 from kdd_fast._core.jit import frozen
 from kdd_fast._core.rows import USED
-from kdd_fast._core.sums import summer
+from kdd_fast._core.sums import dot_of, four_dots, total_of
 from kdd_fast._residues.log import Log
 
 # n_x, n_z, n_u, n_w (0: no gain), the matrices that vary
@@ -168,8 +168,10 @@ def test_definiteness_agrees_with_eigenvalues(n):
     assert first_indefinite(frozen([np.outer(scale, scale), np.zeros((n, n))])) == -1
 
 
-def test_sums_in_fixed_order():
-    sums, (a, b) = summer((0,), (0, 1, 1)), np.random.default_rng(0).normal(size=(2, 100))
-    compiled = numba.njit(lambda a, b, n: sums((a, b), n))
+def test_vectorised_sums(rng):
+    a = rng.normal(size=(5, 100))
+    compiled = numba.njit(
+        lambda a, n: total_of((a[0],), n) + dot_of((a[0], a[0]), n) + four_dots((a[0], a[1], a[2], a[3], a[4]), n)
+    )
     for n in (0, 1, 16, 37, 100):
-        np.testing.assert_allclose(compiled(a, b, n), [a[:n].sum(), (a * b * b)[:n].sum()], atol=1e-12)
+        np.testing.assert_allclose(compiled(a, n), [a[0, :n].sum(), *a[:, :n] @ a[0, :n]], atol=1e-12)

@@ -8,7 +8,7 @@ import numpy as np
 from .._types import Floats
 from .intrinsics import out_of_line, rarely_run, view
 from .jit import Int, inner, kernel
-from .sums import dot_of, summer, total_of
+from .sums import dot_of, four_dots, total_of
 
 _LANES = 16
 _STRIP = 128  # bins that stay in the cache while their rows are paired
@@ -16,8 +16,6 @@ _EMPTY = 1e-4  # a bin that expects and holds less adds nothing to the informati
 _STRIDE = 10**0.5  # between the penalty's strengths that are tried
 _WEAKEST, _STRONGEST = 1e-4, 1e8
 _NUDGE = 0.05  # see `log_det_and_freedom`
-
-_four_dots = summer((0, 1), (0, 2), (0, 3), (0, 4))
 
 
 class Prior(NamedTuple):
@@ -57,7 +55,7 @@ def multiply(left: Floats, right: Floats, out: Floats) -> None:
             first, second = view(right, j * width + start, run), view(right, b * width + start, run)
             third, fourth = view(right, c * width + start, run), view(right, d * width + start, run)
             arrays = view(left, i * width + start, run), first, second, third, fourth
-            out[i, j], out[i, b], out[i, c], out[i, d] = _four_dots(arrays, length)
+            out[i, j], out[i, b], out[i, c], out[i, d] = four_dots(arrays, length)
 
 
 @inner
@@ -102,7 +100,7 @@ def add_products(rows: Floats, first: Int, out: Floats) -> None:
         for j in range(0, i + 1, 4):
             b, c, d = (j + 1 if j < i else i), (j + 2 if j + 1 < i else i), (j + 3 if j + 2 < i else i)
             arrays = rows[first + i], rows[first + j], rows[first + b], rows[first + c], rows[first + d]
-            sums = _four_dots(arrays, rows.shape[1])
+            sums = four_dots(arrays, rows.shape[1])
             for k in range(4):
                 if j + k <= i:
                     out[i, j + k] += sums[k]
