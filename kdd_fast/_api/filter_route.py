@@ -26,7 +26,7 @@ _LEARN = ("Sensor spikes, colour or manoeuvres that last would do this; ", Call(
 SHORT_LOG = 2**16  # rows. A longer log has residues enough, and a stream no longer holds all of it.
 _LONGEST_WINDOW_OVER_SHORTEST = 2  # a longer one means that w shows too slowly for the filter
 _BEYOND_MIXTURES = 3.0  # log evidence by which another shape beats every plain mixture
-_AS_WELL = 1.5  # log evidence behind the best
+_AS_WELL = 3.0  # log evidence behind the best
 
 
 def shape_beats_mixtures(estimate: Estimate) -> bool:

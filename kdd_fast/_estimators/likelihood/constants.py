@@ -15,7 +15,7 @@ MODE_AT_END_COST = 3.0  # an outer mode and a spike at an end look alike through
 EQUAL_MODES_ODDS = 0.5  # for plain modes of one width, which are commoner than the U shapes that mimic them
 JUMP_COST = 0.5  # the prior odds against a jump, which the noise cannot tell from a steep rise
 PEAKS_COST = 2.0  # and against peaks of an odd power, whose cusps a smooth mode readily mimics
-JOINT_SPLINE_REBATE = 0.5  # per degree of freedom: at equal scores, a row of Gaussian terms is lumpier than the truth
+JOINT_SPLINE_ODDS = 12.0  # at equal scores, a row of Gaussian terms is lumpier than the truth and a spline is not
 ROTATION_COST = 4.0  # for each entry of an unmixing matrix that is fitted: about the cost of any sharp parameter
 
 # Searches

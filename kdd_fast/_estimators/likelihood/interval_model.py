@@ -34,7 +34,7 @@ class ScalarModel:
     prior: Prior
     terms = 0  # if it is a Gaussian mixture
 
-    def surprise(self, masses: Floats) -> float:
+    def surprise(self, theta: Floats, masses: Floats) -> float:
         """Return minus the log prior odds of this model, given its fit."""
         return 0.0
 
@@ -63,7 +63,7 @@ class ScalarFit(Candidate):
     def __post_init__(self) -> None:
         self.label, self.terms, self.has_closed_form = self.model.label, self.model.terms, self.model.terms > 0
         self.log_likelihood = self.solution.log_likelihood
-        self.score = self.solution.score - self.model.surprise(self.masses)
+        self.score = self.solution.score - self.model.surprise(self.solution.theta, self.masses)
 
     def _rows(self, edges: Floats, slopes: bool) -> Floats:
         theta = self.solution.theta

@@ -18,7 +18,7 @@ from ...._summary.binned import Binned
 from ...._types import Floats, Ints
 from ...output_grid import OutputGrid, outer
 from ..bsplines import dense_basis, difference_penalty, free_precision, knot_centres
-from ..constants import JOINT_SPLINE_REBATE
+from ..constants import JOINT_SPLINE_ODDS
 from ..contest import Contest
 from ..joint_fit import JointFit
 from ..merged_cells import MergedCells, sum_blocks
@@ -180,8 +180,7 @@ class SplineFit(JointFit):
     def __init__(self, model: Spline, solution: Solution, cost: float) -> None:
         self.model, self.cells, self.solution = model, model.cells, solution
         self.label = "smooth, on its marginals" if model.on_marginals else "smooth"
-        self.log_likelihood, self.score = solution.log_likelihood, solution.score - cost
-        self.score += JOINT_SPLINE_REBATE * solution.freedom
+        self.log_likelihood, self.score = solution.log_likelihood, solution.score - cost + JOINT_SPLINE_ODDS
 
     def drawn(self, output: OutputGrid) -> Floats:
         return self.model.masses(self.solution.theta, output.edges)

@@ -27,7 +27,7 @@ class EqualModes(Normals):
         log_det = own.log_det - (size - 1) * log(loose * _TIE**2) - log(size)
         self.prior = Prior(own.mean, fixed, own.penalty, 0, log_det)
 
-    def surprise(self, masses: Floats) -> float:
+    def surprise(self, theta: Floats, masses: Floats) -> float:
         return -EQUAL_MODES_ODDS
 
 

@@ -49,7 +49,7 @@ class Normals(ScalarModel):
         self.label, self.prior = f"mixture of {size}", _prior(size, reach)
         self.shape = Shape(NORMALS, np.array([floor]))
 
-    def surprise(self, masses: Floats) -> float:
+    def surprise(self, theta: Floats, masses: Floats) -> float:
         return TERM_COST * (self.terms - 1)
 
     def parts(self, theta: Floats) -> list[Term]:

@@ -36,8 +36,9 @@ class Peaks(ScalarModel):
         self.label = "peak" if modes == 1 else f"{modes} peaks"
         self.shape = Shape(PEAKS, np.array([_BLUR * bins.widths.min()]))
 
-    def surprise(self, masses: Floats) -> float:
-        return PEAKS_COST
+    def surprise(self, theta: Floats, masses: Floats) -> float:
+        one_flat_top = theta.size == _prior(1).mean.size and theta[-1] > log(2.0)
+        return 0.0 if one_flat_top else PEAKS_COST
 
 
 def fit_one(contest: Contest[UnevenBins]) -> list[ScalarFit]:

@@ -90,7 +90,7 @@ class Spline(ScalarModel):
             fixed[at, at], fixed[at + 1, at + 1] = 1.0, _POWER_DEVIATION**-2
         return Prior(mean, fixed, penalty, own.rank, own.log_det - 2 * len(self.ends) * log(_POWER_DEVIATION))
 
-    def surprise(self, masses: Floats) -> float:
+    def surprise(self, theta: Floats, masses: Floats) -> float:
         fitted = [end for end in self.ends if not end.known]
         modes = MODE_AT_END_COST if fitted and self.bins.dip(masses) > DIP else 0.0
         return modes + JUMP_COST * sum(end.jump for end in fitted)
@@ -128,7 +128,7 @@ def fit(contest: Contest[UnevenBins]) -> list[ScalarFit]:
     for (side, (outer, inner)), tip in zip(tails.items(), tips, strict=True):
         if side in given:
             edges.append(given[side]._replace(jump=False))
-        elif outer < _SHORT_TAIL * inner:
+        elif outer < _SHORT_TAIL * max(inner, (high - low) / 2):
             edges.append(End(side, tip, False, False))
     for edge in edges:
         for pair in bases:
