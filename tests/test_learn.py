@@ -220,9 +220,10 @@ def test_a_short_step_is_left_to_the_residues():
     assert error(est.density, MANOEUVRES) < 0.25
 
 
-def test_glitches_are_named_and_expected_again():
+@pytest.mark.parametrize("placeholder", [-999, -999999, 9.97e36])
+def test_glitches_are_named_and_expected_again(placeholder):
     z = walk()
-    z[[0, 1500]] = -999999
+    z[[0, 1500]] = placeholder
     est = kdd.learn(WALK, z)
     assert est.learned.outliers.tolist() == [0, 1500]
     assert "at step 0; 1,500" in est.warnings[0]

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import threads as thread_pool
+from .._filter.glitches import find_absurd
 from .._filter.states import States, states_of
 from .._filter.unknowns import ModelOrFunction
-from .._messages import Call, InputError, Option, announce
+from .._messages import At, Call, InputError, Message, Option, announce
 from .._model.linear import LinearModel
 from .._model.noise.resolve import Noise
 from .._result.complete import CompleteModel, complete_model, guide_for, model_for, with_stated
@@ -76,10 +77,14 @@ class LearnedMethods(Result):
             )
         guide = guide_for(self.learned, noise)
         log = guide.log(model_for(self.learned, model), z, u, runs)
-        noises = with_stated(self.learned._guarded, guide)
+        noises, absurd = with_stated(self.learned._guarded, guide), find_absurd(log)
         with thread_pool.limit(threads):
-            states = states_of(log, noises, checked_bound(hypotheses), bool(smooth))
-        announce(guide.fixed.doubts if guide.fixed else [])
+            states = states_of(absurd.removed_from(log), noises, checked_bound(hypotheses), bool(smooth))
+        doubts = list(guide.fixed.doubts) if guide.fixed else []
+        if rows := np.unique(absurd.rows).tolist():
+            cause = f"{len(rows):,} reading(s) are absurdly far out, and were taken as missing; the first is "
+            doubts.append(Message(cause, At((rows[0],)), "."))
+        announce(doubts)
         return states
 
     def complete_model(self, model: ModelOrFunction, noise: Noise | None = None) -> CompleteModel:

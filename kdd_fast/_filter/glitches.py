@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._types import Floats, Ints
+from .._types import Floats, Ints, Mask
 from .log import FilterLog
 from .noises import Noises, Source
 from .sizes import Sizes, differences, first_misses, stated_deviations
@@ -17,6 +17,8 @@ _ORDINARY, _FEWEST_WILD = 0.99, 8  # this share of the differences is ordinary, 
 _FAR = 10.0  # times the largest ordinary difference
 _OF_VARIANCE = 0.1  # that one glitch would add to the differences'
 _CHANCE_OF_GLITCH, _CHANCE_OF_JUMP = 1e-2, 1e-12
+_ABSURD, _NEIGHBOURS = 1e5, 9  # times the usual step, from the median of so many readings
+_MOST_GLITCHES = 0.03  # of the rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,8 @@ class Glitches:
     sizes: Floats  # in the units of v
 
     def removed_from(self, log: FilterLog) -> FilterLog:
+        if not self.rows.size:
+            return log
         z = log.z.copy()
         z[self.rows, self.sensors] = np.nan
         return replace(log, z=z)
@@ -38,7 +42,8 @@ class Glitches:
             if not own.any():
                 return source
             share, cov = own.sum() / steps, source.moments()[1]
-            wide = [np.sum(self.sizes[self.sensors == axis] ** 2) / own.sum() for axis in source.axes]
+            sizes = np.minimum(np.abs(self.sizes), _ABSURD * np.sqrt(cov.max()))
+            wide = [np.sum(sizes[self.sensors == axis] ** 2) / own.sum() for axis in source.axes]
             weights, transition = np.append(source.weights * (1 - share), share), None
             if source.transition is not None:
                 transition = np.vstack(
@@ -55,23 +60,49 @@ class Glitches:
         return replace(noises, sensor=tuple(map(widened, noises.sensor)))
 
 
-def _limit_and_largest(log: FilterLog, sensor: int) -> tuple[float, float]:
+def _ordinary(log: FilterLog, sensor: int) -> tuple[float, float]:
+    """Return the size from which a sensor's reading may be a glitch, and the largest difference of its readings."""
     steps = differences(log, sensor)
     if len(steps) < 3 * _FEWEST_WILD:
         return np.inf, 0.0
     sizes = np.abs(steps - np.median(steps))
     edge = np.quantile(sizes, min(_ORDINARY, 1 - _FEWEST_WILD / len(sizes)))
-    ordinary = sizes[sizes <= _FAR * edge]
-    limit = max(_FAR * edge, np.sqrt(_OF_VARIANCE * (ordinary**2).sum()))
+    limit = max(_FAR * edge, np.sqrt(_OF_VARIANCE * (sizes[sizes <= _FAR * edge] ** 2).sum()))
     return limit or np.inf, float(sizes.max())
 
 
-def find_glitches(log: FilterLog) -> Glitches:
-    limits, largest = np.transpose([_limit_and_largest(log, sensor) for sensor in range(log.n_z)])
+def _found(log: FilterLog, apart: Floats, marked: Mask) -> Glitches:
+    stated = stated_deviations(log)[marked]
+    return Glitches(*np.nonzero(marked), apart[marked] / np.where(stated > 0, stated, 1.0))
+
+
+def find_absurd(log: FilterLog) -> Glitches:
+    """Return the readings so far from their neighbours that the filter would lose its digits, as a fill value is."""
+    apart, marked = np.zeros(log.z.shape), np.zeros(log.z.shape, bool)
+    for sensor in range(log.n_z):
+        rows = np.flatnonzero(~np.isnan(log.z[:, sensor]))
+        steps = np.abs(differences(log, sensor, 1))
+        if not steps.any() or steps.max() < (limit := _ABSURD * np.quantile(steps[steps > 0], 0.75)):
+            continue
+        from scipy.ndimage import median_filter
+
+        for own in np.split(rows, np.searchsorted(rows, log.edges[1:-1])):
+            if len(own) > 2:
+                z = log.z[own, sensor]
+                level = median_filter(z, _NEIGHBOURS, mode="mirror")
+                pace = median_filter(np.abs(np.gradient(level)), _NEIGHBOURS, mode="mirror")  # of a fast track
+                apart[own, sensor] = z - level
+                marked[own, sensor] = np.abs(z - level) > np.maximum(limit, _FAR * _NEIGHBOURS * pace)
+    return _found(log, apart, marked)
+
+
+def _by_smoother(log: FilterLog) -> Glitches:
+    limits, largest = np.transpose([_ordinary(log, sensor) for sensor in range(log.n_z)])
+    none = _found(log, log.z, np.zeros(log.z.shape, bool))
     if (largest <= limits).all():
-        return Glitches(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
+        return none
     misses = first_misses(log)
-    sizes, widest = Sizes.of(log, misses), max((largest**2 / misses).max(), 1.0)
+    sizes, widest = Sizes.of(log, misses), np.clip((largest / np.sqrt(misses)).max(), 1.0, _ABSURD) ** 2
 
     def two_terms(typical: Floats, chance: float) -> list[Source]:
         weights, covs = np.array([1 - chance, chance]), np.array([1.0, widest])[:, None, None]
@@ -79,7 +110,12 @@ def find_glitches(log: FilterLog) -> Glitches:
 
     noises = Noises.white(two_terms(sizes.w, _CHANCE_OF_JUMP), two_terms(sizes.v, _CHANCE_OF_GLITCH))
     apart = log.z - (log.H @ states_of(log, noises, None, smooth=True).x[:, :, None])[:, :, 0]
-    deviations = stated_deviations(log)
-    rows, sensors = np.nonzero(np.abs(apart) > limits * np.maximum(deviations / np.sqrt(sizes.guide), 1.0))
-    stated = deviations[rows, sensors]
-    return Glitches(rows, sensors, apart[rows, sensors] / np.where(stated > 0, stated, 1.0))
+    marked = np.abs(apart) > limits * np.maximum(stated_deviations(log) / np.sqrt(sizes.guide), 1.0)
+    # So many are no glitches: the model is far from the log's level, which the fit will mend.
+    return none if marked.sum() > max(_MOST_GLITCHES * log.steps, _FEWEST_WILD) else _found(log, apart, marked)
+
+
+def find_glitches(log: FilterLog) -> Glitches:
+    absurd = find_absurd(log)
+    rest = _by_smoother(absurd.removed_from(log))
+    return Glitches(*map(np.append, vars(absurd).values(), vars(rest).values()))

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._density.base import Density
 from .._filter.blocks import Block, assembled, blocks_of
+from .._filter.glitches import find_absurd
 from .._filter.hypotheses import shortest_memory
 from .._filter.log import FilterLog
 from .._filter.noises import Noises, joined
@@ -58,11 +59,12 @@ class FilterData:
     def timeline(self) -> Timeline:
         log = self.log
         of_w, of_v, outlying = np.zeros((3, *log.z.shape))
+        usable = find_absurd(log).removed_from(log)
         for block in blocks_of(log, self.noises.process, self.noises.sensor):
             noises = block.of_noises(self.noises)
             w, v = joined(noises.process), joined(noises.sensor)
             found = filter_block(
-                block.of_log(log), noises, max(_HYPOTHESES, shortest_memory(w, v).hypotheses(w, v)), smooth=True
+                block.of_log(usable), noises, max(_HYPOTHESES, shortest_memory(w, v).hypotheses(w, v)), smooth=True
             )[1]
             mean, cov = w.moments()
             sizes = ((np.diagonal(w.covs, axis1=1, axis2=2) + (w.means - mean) ** 2) / cov.diagonal()).mean(axis=1)
@@ -72,6 +74,7 @@ class FilterData:
                 of_v[:, block.sensors] = found.v_terms @ squares / (v.weights @ squares)
             wide, brief = squares > _OUTLYING**2 * squares[v.weights.argmax()], v.moves.diagonal() < 0.5
             outlying[:, block.sensors] = found.v_terms @ (wide & brief[:, None])
+        outlying[np.isnan(usable.z)] = 1.0
         shown = slice(_MOST_SENSORS)
         chances = np.where(np.isnan(log.z), 0.0, outlying)[:, shown]
         marked = np.argsort(-chances, axis=None, kind="stable")[: min(int((chances > 0.5).sum()), _MOST_MARKED)]
