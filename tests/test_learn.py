@@ -281,3 +281,12 @@ def test_progress_is_told_and_can_interrupt():
 def test_bad_input_is_named(change, words):
     with pytest.raises(ValueError, match=words):
         kdd.learn(**{"model": WALK, "z": walk(steps=100)} | change)
+
+
+def test_learn_answers_the_warnings_of_identify_that_name_it():
+    z, stated = walk(steps=5000), kdd.Gaussian(0.1)
+    warned = kdd.identify(WALK, z, stated)
+    assert any("kdd.learn" in message for message in warned.warnings)
+    est = kdd.learn(WALK, z, stated)
+    assert est.warnings == []
+    assert error(est.density, SKEWED) < 0.12 < error(warned.density, SKEWED)

@@ -72,8 +72,8 @@ def _ordinary(log: FilterLog, sensor: int) -> tuple[float, float]:
 
 
 def _found(log: FilterLog, apart: Floats, marked: Mask) -> Glitches:
-    stated = stated_deviations(log)[marked]
-    return Glitches(*np.nonzero(marked), apart[marked] / np.where(stated > 0, stated, 1.0))
+    stated, (rows, sensors) = stated_deviations(log)[marked], np.nonzero(marked)
+    return Glitches(rows, sensors, apart[marked] / np.where(stated > 0, stated, 1.0))
 
 
 def find_absurd(log: FilterLog) -> Glitches:
