@@ -30,9 +30,11 @@ from .._residues.log import Log
 from .._summary.summary import MAX_MEMORY
 from .estimate import Estimate
 from .pipeline import GridChoice, Plan
+from .stages import Staged, completed, completed_together
 
 BLOCK = 128  # series that are sent to a worker together
 _THREADED_FROM = 2**17  # rows a series
+_MOST_TOGETHER, _ROWS_TOGETHER = 64, 2**18  # series that go through each stage together, and their rows
 
 Outcome = Estimate | ValueError
 
@@ -60,10 +62,10 @@ class Job:
         matrices = ModelArrays(*[matrix[:rows] if self.shared_model else matrix for matrix in model_arrays(model)])
         return arrays_of(z, u[:rows] if self.shared_input else u, matrices, self.covs[:rows])
 
-    def _alone(self, item: Item) -> Outcome:
+    def _identifying(self, item: Item) -> Staged[Outcome]:
         try:
             arrays = self._arrays(measurements_of(item.model, item.z), inputs_of(item.model, item.u), item.model)
-            return self.plan.identify(arrays, self.law, self.components)
+            return (yield from self.plan.identifying(arrays, self.law, self.components))
         except InputError as error:
             return InputError(f"Series {item.place}: ", error.message)
         except ValueError as error:  # it costs no other result either, but is not the user's mistake
@@ -78,8 +80,15 @@ class Job:
         return scalar and self.plan.method in ("kdd", "paper") and rows < _THREADED_FROM * len(items)
 
     def run(self, items: list[Item]) -> list[Outcome]:
-        with thread_pool.limit(1 if self._mostly_python(items) else None):
-            return thread_pool.run_each(self._alone, [(item,) for item in items])
+        if not self._mostly_python(items):
+            return thread_pool.run_each(completed, [(self._identifying(item),) for item in items])
+        longest = max([length_hint(item.z) for item in items])
+        size = min(max(_ROWS_TOGETHER // max(longest, 1), 1), _MOST_TOGETHER)
+        outcomes: list[Outcome] = []
+        with thread_pool.limit(1):
+            for start in range(0, len(items), size):
+                outcomes += completed_together([self._identifying(item) for item in items[start : start + size]])
+        return outcomes
 
 
 class _Block:
