@@ -91,10 +91,11 @@ def learn(
     wanted, inputs = Outputs(out, exports, report), [log, *filter(None, [model])]
     wanted.check(inputs, each)
     with Progress() as progress:
+        from .learned_summary import learned_summary
         from .learning import learned, model_for
         from .outcome import opened
         from .records import tracks_record
-        from .summary import learned_summary, tracks_summary
+        from .summary import tracks_summary
 
         spec, guessed = model_for(log, model, settings, threads, progress.show)
         wanted.check([*inputs, *spec.calibration_files], each)

@@ -3,7 +3,6 @@
 import shutil
 import textwrap
 from collections.abc import Sequence
-from itertools import zip_longest
 from typing import Any
 
 from .errors import printable
@@ -25,12 +24,6 @@ _CAUSES = {
     "same_time": "merged into an earlier one of the same time",
     "held": "that repeat the reading before",
 }
-_ROLES = ("longitude", "latitude", "height", "z", "sigma", "u", "time", "id")
-_MEANINGS = {
-    "random_walk": "the change in one step",
-    "constant_velocity": "the acceleration during a step",
-    "constant_acceleration": "the change of acceleration in a step",
-}
 _SHOWN_FAMILIES = 5
 
 
@@ -38,7 +31,7 @@ def _number(value: float | None) -> str:
     return "unknown" if value is None else f"{value:.4g}"
 
 
-def _table(header: Sequence[str], names: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+def table(header: Sequence[str], names: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
     cells = [list(header), *([printable(name), *row] for name, row in zip(names, rows, strict=True))]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in cells]
@@ -49,14 +42,14 @@ def _matrix(title: str, names: Sequence[str], values: Any, errors: Any = None) -
     rows = [[_number(value) for value in row] for row in values]
     for row, spreads in zip(rows, errors or [], strict=False):
         row[:] = [cell + _error(error) for cell, error in zip(row, spreads, strict=True)]
-    return _table([title, *map(printable, names)], names, rows)
+    return table([title, *map(printable, names)], names, rows)
 
 
 def _error(error: float | None) -> str:
     return "" if error is None else f" +- {error:.2g}"
 
 
-def _wrapped(text: str, indent: str = "  ") -> str:
+def wrapped(text: str, indent: str = "  ") -> str:
     width = min(shutil.get_terminal_size((100, 0)).columns, 100)
     return textwrap.fill(
         printable(text), max(width, 40), subsequent_indent=indent, break_on_hyphens=False, break_long_words=False
@@ -73,16 +66,16 @@ def _what_was_read(file: Record) -> list[str]:
         parts.append(f"{file['tracks']:,} tracks")
     if file["step"] is not None:
         parts.append(f"time step {file['step']:.6g} {file['time_unit'] or ''}".rstrip())
-    left_out = [_wrapped(f"Rows not used: {_counted(file['left_out'])}")] if file["left_out"] else []
+    left_out = [wrapped(f"Rows not used: {_counted(file['left_out'])}")] if file["left_out"] else []
     return [printable(", ".join(parts)), *left_out]
 
 
-def _heading(record: Record, used: str, unused: str = "dropped") -> list[str]:
-    return [*_what_was_read(record["file"]), _wrapped(f"{used}; {unused}: {_counted(record['dropped']) or 'none'}")]
+def heading(record: Record, used: str, unused: str = "dropped") -> list[str]:
+    return [*_what_was_read(record["file"]), wrapped(f"{used}; {unused}: {_counted(record['dropped']) or 'none'}")]
 
 
-def _warnings(record: Record) -> list[str]:
-    return ["", *([_wrapped(f"Warning: {message}") for message in record["warnings"]] or ["No warnings."])]
+def warning_lines(record: Record) -> list[str]:
+    return ["", *([wrapped(f"Warning: {message}") for message in record["warnings"]] or ["No warnings."])]
 
 
 def _families(fits: list[Record]) -> list[str]:
@@ -95,18 +88,18 @@ def _families(fits: list[Record]) -> list[str]:
         ]
         for fit in shown
     ]
-    return _table(["Family", "parameters", "p", "fits"], [fit["name"] for fit in shown], rows)
+    return table(["Family", "parameters", "p", "fits"], [fit["name"] for fit in shown], rows)
 
 
 def _bounds(bounds: Record, names: Sequence[str]) -> list[str]:
     if bounds["refused"]:
-        return ["", _wrapped(bounds["refused"])]
+        return ["", wrapped(bounds["refused"])]
     outer = [min(bounds["quantiles"], key=float), max(bounds["quantiles"], key=float)]
     header = [f"{100 * bounds['confidence']:g}% bounds", *(f"{100 * float(level):g}% quantile" for level in outer)]
     limits = [[_range(*bounds["quantiles"][level][axis]) for level in outer] for axis in range(len(names))]
     overbounds = [[*map(_number, found.values())] if found else ["none"] * 5 for found in bounds["overbound"]]
     sides = ["left mean", "sigma", "right mean", "sigma", "down to"]
-    return _table(header, names, limits) + _table(["Paired overbound", *sides], names, overbounds)
+    return table(header, names, limits) + table(["Paired overbound", *sides], names, overbounds)
 
 
 def _range(low: float | None, high: float | None) -> str:
@@ -120,8 +113,8 @@ def estimate_summary(record: Record) -> str:
         for i in range(len(names))
     ]
     header = ["Density of w", "mean", "std", *(f"{100 * float(level):g}%" for level in density["quantiles"])]
-    lines = _heading(record, f"{record['n_residues']:,} residues, method {record['method']}")
-    lines += _table(header, names, [[_number(value) for value in row] for row in rows])
+    lines = heading(record, f"{record['n_residues']:,} residues, method {record['method']}")
+    lines += table(header, names, [[_number(value) for value in row] for row in rows])
     lines += _matrix("Q, unbiased", names, record["cov"])
     if record["noise_cov"] is not None:
         lines += _matrix("R, estimated", record["sensors"], record["noise_cov"])
@@ -129,71 +122,7 @@ def estimate_summary(record: Record) -> str:
         lines += _bounds(record["bounds"], names)
     if "families" in record:
         lines += _families(record["families"])
-    return "\n".join(lines + _warnings(record))
-
-
-def _how_it_was_read(record: Record) -> list[str]:
-    model, guessed = record["model"], record["guessed"] or {"keys": {}, "doubts": []}
-    columns = []
-    for key, value in model["columns"].items():
-        if key in _ROLES and value is not False:
-            names = dict.fromkeys(map(str, value if isinstance(value, list) else [value]))
-            columns.append(f"{key} = {', '.join(names)}")
-    lines = [_wrapped(f"Columns{', guessed' if record['guessed'] else ''}: {'; '.join(columns)}")]
-    kind, why = model["model"].get("kind"), guessed["keys"].get("model.kind")
-    meaning = f"{kind}, where w is {_MEANINGS[kind]}" if kind in _MEANINGS else "as in the model file"
-    uneven = "; uneven steps" if model.get("time", {}).get("uneven") else ""
-    if "noise_gain" in model["model"] and kind:
-        uneven += f"; noise_gain = {model['model']['noise_gain']}"
-    lines.append(_wrapped(f"Model: {meaning}{uneven}." + (f" Guessed, as {why}." if why else "")))
-    factors = [f"{name} x {factor:.6g}" for name, factor in model.get("scale", {}).items()]
-    factors += [f"{name} wraps at {period:.6g}" for name, period in model.get("wrap", {}).items()]
-    factors += [f"missing = {model['file']['missing']}"] if "file.missing" in guessed["keys"] else []
-    lines += [_wrapped(f"Values: {'; '.join(factors)}")] if factors else []
-    doubts = list(guessed["doubts"])
-    if record["guessed"]:
-        doubts.append("To change the guess, use --z, --time, --id or --kind, or edit what kdd-fast init writes.")
-    return lines + list(map(_wrapped, doubts))
-
-
-def _noises(record: Record) -> list[str]:
-    """Return a row for each axis of w and of v. Stated sigmas are put back into v at their usual size."""
-    names, rows = [], []
-    sigmas = record["usual_sigmas"] or [1.0] * len(record["sensors"])
-    for symbol, axes, density, scales in (
-        ("w", record["names"], record["density"], [1.0] * len(record["names"])),
-        ("v", record["sensors"], record["noise_density"], sigmas),
-    ):
-        for i, (axis, unit, scale) in enumerate(zip(axes, record["units"][symbol], scales, strict=True)):
-            figures = [density["mean"][i], density["cov"][i][i] ** 0.5]
-            figures += [values[i] for level, values in density["quantiles"].items() if level != "0.5"]
-            label = symbol if len(axes) == 1 else f"{symbol}[{i}]"  # messages count the axes
-            names.append(label if axis == label else f"{label} {axis}")
-            rows.append([printable(unit), *(f"{scale * figure + 0.0:.3g}" for figure in figures)])
-    levels = [f"{100 * float(level):g}%" for level in record["density"]["quantiles"] if level != "0.5"]
-    return _table(["Noise", "unit", "mean", "std", *levels], names, rows)
-
-
-def _for_a_kalman_filter(record: Record) -> list[str]:
-    def rows(matrix: list[list[float]]) -> list[str]:
-        cells = [[f"{value:.3g}" for value in row] for row in matrix]
-        width = max(len(cell) for row in cells for cell in row)
-        return ["[" + " ".join(cell.rjust(width) for cell in row) + "]" for row in cells]
-
-    Q, R = rows(record["learned"]["Q"]), rows(record["learned"]["R"])
-    lines = [
-        f"{'Q =' if i == 0 else '':3} {q:{len(Q[0])}}   {'R =' if i == 0 else '':3} {r}".rstrip()
-        for i, (q, r) in enumerate(zip_longest(Q, R, fillvalue=""))
-    ]
-    usual = "; R is for the usual sigmas" if "sigma" in record["model"]["columns"] and record["usual_sigmas"] else ""
-    return ["", f"Best for a Kalman filter, in the squares of those units{usual}:", *lines]
-
-
-def learned_summary(record: Record) -> str:
-    lines = _heading(record, f"{record['n_residues']:,} rows scored", "not scored") + _how_it_was_read(record)
-    lines += _noises(record) + _for_a_kalman_filter(record)
-    lines += ["", _wrapped(" ".join(record["learned"]["description"]), ""), _wrapped(record["score"]["message"], "")]
-    return "\n".join(lines + _warnings(record))
+    return "\n".join(lines + warning_lines(record))
 
 
 def states_summary(record: Record) -> str:
@@ -201,8 +130,8 @@ def states_summary(record: Record) -> str:
     if record["loglik"] is not None:
         lines.append(f"Mean log-density of a row's readings: {record['loglik']:.4g} nats.")
     if record["out"]:
-        lines.append(_wrapped(f"Wrote {record['out']}: {', '.join(record['states'])}."))
-    return "\n".join(lines + _warnings(record))
+        lines.append(wrapped(f"Wrote {record['out']}: {', '.join(record['states'])}."))
+    return "\n".join(lines + warning_lines(record))
 
 
 def _spreads(cov: list[list[float | None]] | None) -> list[str]:
@@ -226,15 +155,15 @@ def tracks_summary(record: Record) -> str:
         for track in tracks
     ]
     lines = [*_what_was_read(record["file"]), "Standard deviations by track. --json has the rest, and each warning."]
-    lines += _table([*map(printable, header), "warnings"], [track["track"] for track in tracks], rows)
-    return "\n".join(lines + (_warnings(record) if record["warnings"] else []))
+    lines += table([*map(printable, header), "warnings"], [track["track"] for track in tracks], rows)
+    return "\n".join(lines + (warning_lines(record) if record["warnings"] else []))
 
 
 def moments_summary(record: Record) -> str:
     names = record["names"]
     means = [[_number(mean) + _error(error)] for mean, error in zip(record["mean"], record["mean_error"], strict=True)]
-    lines = _heading(record, f"{record['n_windows']:,} windows of {record['window']} rows")
-    lines += _table(["w", "mean"], names, means) + _matrix("Q", names, record["cov"], record["cov_error"])
+    lines = heading(record, f"{record['n_windows']:,} windows of {record['window']} rows")
+    lines += table(["w", "mean"], names, means) + _matrix("Q", names, record["cov"], record["cov_error"])
     if record["noise_cov"] is not None:
         lines += _matrix("R", record["sensors"], record["noise_cov"], record["noise_cov_error"])
-    return "\n".join(lines + _warnings(record))
+    return "\n".join(lines + warning_lines(record))
