@@ -46,12 +46,12 @@ def agree(shown, printed):
     pattern, numbers = "", []
     for piece in re.split(rf"(\.\.\.|{_NUMBER}|\s+)", shown.strip()):
         if re.fullmatch(_NUMBER, piece):
-            pattern += rf"\s*({_PRINTED_NUMBER})\s*"
+            pattern += rf"\s*+({_PRINTED_NUMBER})\s*+"
             numbers.append(piece)
         elif piece == "...":
             pattern += ".*?"
         else:
-            pattern += r"\s*" if piece.isspace() else re.escape(piece)
+            pattern += r"\s*+" if piece.isspace() else re.escape(piece)
     match = re.fullmatch(pattern, printed.strip(), re.DOTALL)
     return bool(match) and all(
         abs(float(ours) - float(theirs)) < 1.5 * _last_place(ours)
