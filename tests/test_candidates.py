@@ -65,7 +65,7 @@ def test_independent_sources_behind_a_linear_map(laws, matrix, most):
 def test_dependent_axes_are_not_taken_as_independent(d):
     samples = stats.multivariate_t(np.zeros(d), df=5).rvs(10_000, random_state=0)
     result = kdd.deconvolve(samples + stats.norm(0, 0.3).rvs(samples.shape, 1), kdd.Gaussian(0.09 * np.eye(d)))
-    assert next(iter(result.parameters["scores"])).startswith("mixture of")
+    assert not any(label.startswith("independent") for label in result.parameters["weights"])
 
 
 def test_a_mixture_that_runs_out_of_terms_says_so(rng):
