@@ -36,6 +36,8 @@ def _floats(objects: NDArray[Any]) -> Floats:
 
 def numeric(name: str, value: Any) -> NDArray[Any]:
     """Return `value` as an array of real numbers. An array keeps its type and is not copied."""
+    if type(value) is np.ndarray and value.dtype.kind == "f":
+        return value
     if hasattr(value, "__dask_graph__"):
         value = value.compute()
     try:

@@ -1,6 +1,7 @@
 """The even grid that residues are counted on and densities are given on."""
 
 from dataclasses import dataclass
+from functools import cache
 from math import prod
 
 import numpy as np
@@ -10,6 +11,11 @@ from .._core.jit import frozen
 from .._messages import InputError
 from .._types import Floats
 from .checks import finite, whole_number
+
+
+@cache
+def _identity(ndim: int) -> Floats:
+    return frozen(np.eye(ndim))
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -40,7 +46,7 @@ class Grid:
         if len(sizes) not in (1, low.size):
             raise InputError(f"The grid has {low.size} axes, but its shape is {tuple(sizes)}.")
         cells = tuple(whole_number("A grid's shape", size) for size in sizes) * (low.size // len(sizes))
-        axes = frozen(np.eye(low.size)) if basis is None else finite("basis", basis)
+        axes = _identity(low.size) if basis is None else finite("basis", basis)
         if axes.shape != (low.size, low.size) or (basis is not None and np.linalg.slogdet(axes)[0] == 0):
             raise InputError(f"basis must be an invertible {low.size} x {low.size} matrix, not {axes.tolist()}.")
         self._set(low, high, cells, axes)
@@ -91,7 +97,7 @@ class Lattice(Grid):
     def trusted(cls, lower: Floats, upper: Floats, shape: tuple[int, ...], basis: Floats | None) -> "Lattice":
         """Take values that are known to be valid, as they are."""
         grid = cls.__new__(cls)
-        grid._set(lower, upper, shape, np.eye(len(shape)) if basis is None else basis)
+        grid._set(lower, upper, shape, _identity(len(shape)) if basis is None else basis)
         return grid
 
     @classmethod
@@ -116,7 +122,7 @@ class Lattice(Grid):
 
     @property
     def sheared(self) -> bool:
-        return not np.array_equal(self.basis, np.eye(self.ndim))
+        return not np.array_equal(self.basis, _identity(self.ndim))
 
     def to_cells(self, points: Floats) -> Floats:
         return (points - self.origin) @ self.inverse.T

@@ -111,7 +111,7 @@ def arrays_of(
     arrays = Arrays(z, u, *matrices, covs)
     check_lengths(arrays, len(z))
     # The pass finds infinities as it goes, but a last row may enter no residue. Constant matrices are already checked.
-    for name, array in arrays.named().items():
+    for name, array in zip(arrays._fields, arrays, strict=True):
         unchecked = len(array) > 1 or name in ("z", "u")
         if unchecked and array.size and _ends_infinite(array):
             raise InputError(f"{name} is infinite ", At((first_step + len(array) - 1,)), ".")
@@ -139,10 +139,14 @@ def as_rows(arrays: Arrays) -> Rows:
     return Rows(z, u, F, G, H, gain, covs.reshape(len(covs), covs.shape[1] * covs.shape[2], covs.shape[3]), run_starts)
 
 
+def _in_place(array: NDArray[Any]) -> bool:
+    flags = array.flags
+    return array.dtype == _FLOAT and flags.c_contiguous and flags.aligned
+
+
 def copied_entries(arrays: Arrays) -> int:
     """Return how many numbers of each row `as_rows` has to copy."""
-    in_place = [a.dtype == _FLOAT and a.flags.c_contiguous and a.flags.aligned for a in arrays]
-    return sum([a[0].size for a, kept in zip(arrays, in_place, strict=True) if len(a) > 1 and not kept])
+    return sum([array[0].size for array in arrays if len(array) > 1 and not _in_place(array)])
 
 
 def chunk_for(arrays: Arrays) -> int:

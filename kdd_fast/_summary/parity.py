@@ -10,7 +10,6 @@ _WINDOWS = 256
 _FEWEST = 16
 
 
-@np.errstate(invalid="ignore")  # what leads on from a run's last row may be infinite
 def parity(log: Log) -> tuple[float, float]:
     """Return the mean square of what no state and no w can explain, over what R predicts, and its standard error.
 
@@ -20,6 +19,12 @@ def parity(log: Log) -> tuple[float, float]:
     spare = 2 * n_z - n_x - log.n_w
     if len(log.form.taps) or spare == 0 or not log.law.has_variance:
         return np.nan, np.nan
+    return _unexplained(log, spare)
+
+
+@np.errstate(invalid="ignore")  # what leads on from a run's last row may be infinite
+def _unexplained(log: Log, spare: int) -> tuple[float, float]:
+    n_z, n_x = log.arrays.H.shape[1:]
     indices = pilot_indices(log.n_residues)
     indices = indices[:: -(-len(indices) // _WINDOWS)]
     now, later = (Arrays(*[np.asarray(take(a, indices + step), float) for a in log.arrays]) for step in (0, 1))
