@@ -79,20 +79,22 @@ def _loadings(summary: Summary, cov: Floats, axis: int) -> Floats:
 def _distances(summary: Summary, density: Density, axis: int) -> dict[str, float]:
     """Return how far the residues of each clearly different shape would be from the estimate's.
 
-    That is Hellinger's distance, scaled to standard errors as if the residues were independent.
+    That is Hellinger's distance, scaled to standard errors as if the residues were independent. A plain shape that is
+    like the estimate stands for it too, or an estimate halfway between two shapes would differ from neither.
     """
     cov = density.cov()
     deviation, loadings = cov[axis, axis] ** 0.5, _loadings(summary, cov, axis)
     own = _Shape.of(density.marginal(axis).cdf(density.mean()[axis] + deviation * _EDGES))
-    others = {name: shape for name, shape in _plain_shapes().items() if _differ(shape, own)}
-    transforms = np.array([shape.in_residues(loadings) for shape in (own, *others.values())])
-    squares = np.zeros(len(others))
+    names, shapes = list(_plain_shapes()), [*_plain_shapes().values(), own]
+    like_own = [i for i, shape in enumerate(shapes) if not _differ(shape, own)]
+    pairs = np.array([(i, j) for i in range(len(names)) for j in like_own if _differ(shapes[i], shapes[j])])
+    transforms, squares = np.array([shape.in_residues(loadings) for shape in shapes]), np.zeros(len(pairs))
     for stratum in summary.strata.values():
         noise = AxisNoise.of(summary, stratum, axis)
         residues = fft.inverse(transforms * noise.transfer(deviation * _CELL, _CELLS), (_CELLS,))
         roots = np.sqrt(np.maximum(residues, 0.0) + _ROUNDING)
-        squares += 4 * noise.count * ((roots[1:] - roots[0]) ** 2).sum(axis=1)
-    return dict(zip(others, np.sqrt(squares).tolist(), strict=True))
+        squares += 4 * noise.count * ((roots[pairs[:, 0]] - roots[pairs[:, 1]]) ** 2).sum(axis=1)
+    return {names[i]: float(squares[pairs[:, 0] == i].min()) ** 0.5 for i in np.unique(pairs[:, 0])}
 
 
 def _differ(first: _Shape, second: _Shape) -> bool:
