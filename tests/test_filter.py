@@ -9,7 +9,7 @@ from naive_filter import enumerated
 from scipy import stats
 
 import kdd_fast as kdd
-from kdd_fast._core.lanes import LANES
+from kdd_fast._core.intrinsics import LANES
 from kdd_fast._filter import passes
 from kdd_fast._filter.hypotheses import Memory
 from kdd_fast._filter.log import FilterLog

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core.lanes import LANES
+from .._core.intrinsics import LANES
 from .._types import Floats, Ints, Mask
 from . import passes
 from .candidate import SIDES, Candidate

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.lanes import LANES
+from .._core.intrinsics import LANES
 from .._types import Floats, Mask
 from .candidate import Candidate
 from .likelihood import Likelihood

@@ -11,8 +11,9 @@ from .._core import threads
 from .._core.filter import backward, forward
 from .._core.filter.arguments import Constants, Route, Series, Trace, room_for
 from .._core.filter.unknown import reveal_first_states
+from .._core.intrinsics import LANES
 from .._core.jit import frozen
-from .._core.lanes import LANES, aligned_empty
+from .._core.lanes import aligned_empty
 from .._types import Floats, Ints, Mask
 from .hypotheses import Memory, branch_table
 from .log import FilterLog

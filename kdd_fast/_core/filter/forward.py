@@ -11,8 +11,9 @@ from numba import types
 from numba.extending import overload
 
 from ..._types import Floats
+from ..intrinsics import as_lanes
 from ..jit import INNER, bare_kernel, fused
-from ..lanes import as_lanes, exp
+from ..lanes import exp
 from .arguments import PARENT, V_TERM, W_TERM, Constants, Route, Series, Trace, Work, work_in
 from .step import log_prior, predict, update
 

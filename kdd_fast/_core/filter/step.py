@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..intrinsics import maximum, sqrt
 from ..jit import fused
-from ..lanes import entry, exp, log, maximum, sqrt
+from ..lanes import entry, exp, log
 from .arguments import LAST_V_TERM, LAST_W_TERM, PARENT, V_TERM, W_TERM, Constants, Route, Series, Work
 
 _LOG_ROOT_TWO_PI = 0.5 * plain_log(2 * pi)
