@@ -108,6 +108,13 @@ def product():
     return kdd.ProductDensity(sources * 2, rotation(4) * [1, 2, 0.5, 1])
 
 
+def test_a_product_serves_a_program_that_expects_a_mixture(product):
+    mixture = kdd.MixtureDensity(product.weights, product.means, product.covs)
+    np.testing.assert_allclose(mixture.mean(), product.mean(), atol=0.01)
+    np.testing.assert_allclose(mixture.cov(), product.cov(), atol=0.02)
+    assert mixture.marginal(2).cdf(product.marginal(2).ppf([0.1, 0.9])) == pytest.approx([0.1, 0.9], abs=0.01)
+
+
 def test_a_product_agrees_with_its_draws(product):
     draws, t = product.rvs(100_000, rng=0), np.array([[0.3, -0.2, 0.1, 0.4]])
     np.testing.assert_allclose(product.mean(), draws.mean(axis=0), atol=0.04)

@@ -18,7 +18,27 @@ from .mixture import MixtureDensity
 
 _CELLS = {1: 16384, 2: 384, 3: 96}  # per axis, where it is put on a grid
 _LEFT_OUT = {1: 1e-9, 2: 1e-5, 3: 1e-4}  # of each source's mass, at each end of that grid
+_MOST_TERMS, _PER_SLICE = 4096, 2048  # of the mixture that stands in for it; quantiles behind one of a source's terms
 _PIECES = 4  # of a source per cell, when it is convolved with the others
+
+
+def multiplied_out(mixtures: Sequence[MixtureDensity], matrix: Floats) -> MixtureDensity:
+    """Return the density of `matrix @ s` for independent 1-D mixtures, with a term for each combination of theirs."""
+    picks = np.indices([len(own.weights) for own in mixtures]).reshape(len(mixtures), -1)
+    weights, means, variances = (
+        np.column_stack([getattr(own, name).ravel()[pick] for own, pick in zip(mixtures, picks, strict=True)])
+        for name in ("weights", "means", "covs")
+    )
+    upright = MixtureDensity(weights.prod(axis=1), means, variances[:, :, None] * np.eye(len(mixtures)))
+    return upright._mapped(matrix, np.zeros(len(matrix)))
+
+
+def _in_terms(source: Density, most: int) -> MixtureDensity:
+    """Return a source as a mixture: itself, or else a Gaussian for each of `most` slices of equal probability."""
+    if isinstance(source, MixtureDensity) and len(source.weights) <= most:
+        return source
+    slices = source.ppf((np.arange(most * _PER_SLICE) + 0.5) / (most * _PER_SLICE)).reshape(most, -1)
+    return MixtureDensity(np.full(most, 1 / most), slices.mean(axis=1), slices.var(axis=1))
 
 
 class ProductDensity(Density):
@@ -62,6 +82,26 @@ class ProductDensity(Density):
     def values(self) -> Floats:
         """The mean of the density over each cell of `grid`."""
         return self._tabulated.values
+
+    @cached_property
+    def _mixture(self) -> MixtureDensity:
+        most = int(_MOST_TERMS ** (1 / self.ndim) + 1e-9)
+        return multiplied_out([_in_terms(source, max(most, 1)) for source in self._sources], self._matrix)
+
+    @property
+    def weights(self) -> Floats:
+        """With `means` and `covs`, a Gaussian mixture of the same mean and covariance and roughly this shape."""
+        return self._mixture.weights
+
+    @property
+    def means(self) -> Floats:
+        """Those of the mixture of `weights`."""
+        return self._mixture.means
+
+    @property
+    def covs(self) -> Floats:
+        """Those of the mixture of `weights`."""
+        return self._mixture.covs
 
     @property
     def ndim(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._density.base import Density
 from ..._density.mixture import MixtureDensity
-from ..._density.product import ProductDensity
+from ..._density.product import ProductDensity, multiplied_out
 from ..._types import Floats
 from .blend import Blend
 from .constants import NON_GAUSSIAN, ROTATION_COST
@@ -33,10 +33,4 @@ def product_of(sources: Sequence[Density], rows: Floats) -> Density:
     mixtures = [source for source in sources if isinstance(source, MixtureDensity)]
     if len(mixtures) < len(sources) or prod(len(own.weights) for own in mixtures) > _MOST_TERMS:
         return ProductDensity(sources, matrix)
-    picks = np.indices([len(own.weights) for own in mixtures]).reshape(len(mixtures), -1)
-    weights, means, variances = (
-        np.column_stack([getattr(own, name).ravel()[pick] for own, pick in zip(mixtures, picks, strict=True)])
-        for name in ("weights", "means", "covs")
-    )
-    upright = MixtureDensity(weights.prod(axis=1), means, variances[:, :, None] * np.eye(len(mixtures)))
-    return upright._mapped(matrix, np.zeros(len(matrix)))
+    return multiplied_out(mixtures, matrix)
