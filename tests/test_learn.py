@@ -182,6 +182,16 @@ def test_axes_are_joined_only_if_their_noises_are_linked():
     assert np.abs(joint.density.pdf(points) / linked.pdf(points) - 1).mean() < 0.15
 
 
+def test_axes_that_manoeuvre_together_are_joined_or_said_to_be_linked():
+    for axes in (2, 3):
+        model, noise = kdd.constant_velocity(axes), kdd.Gaussian(0.09 * np.eye(axes))
+        w = kdd.GaussianMixture([0.9, 0.1], np.zeros((2, axes)), [0.09 * np.eye(axes), 9 * np.eye(axes)])
+        z = kdd.simulate(model, w, noise, 2000, rng=0).z
+        est = kdd.learn(model, z, noise, terms=2, fixed_noise=True, persistence=False, colour=False)
+        assert est.parameters["terms"] == [2] * (axes - 1)
+        assert ("taken as independent" in said(est)) == (axes == 3)
+
+
 def test_two_sources_behind_one_sensor():
     clock = kdd.LinearModel([[1, 1], [0, 1]], [[1, 0]])
     z = kdd.simulate(clock, kdd.Gaussian(np.diag([1e-22, 1e-24])), kdd.Gaussian(4e-22), 8000, rng=0).z

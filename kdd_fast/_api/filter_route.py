@@ -18,7 +18,7 @@ from .._messages import Call, InputError, Message, Option
 from .._model.arrays import Arrays
 from .._model.noise.law import Law
 from .._trust.checks.filter_checks import check_stated_noise
-from .._trust.findings import check_shape
+from .._trust.findings import UNMODELLED_LINK, check_shape
 from .estimate import Estimate
 from .filter_result import FilterResult
 
@@ -78,6 +78,8 @@ def identify_varying(arrays: Arrays, law: Law, components: ArrayLike | None) -> 
             found.diagnostics[name] = replace(check, message=Message(*check.message.cause, remedy=_LEARN))
     fields = replace(found, diagnostics=checks | found.diagnostics).fields(axes)
     fields["warnings"] += stated.doubts
+    if len(axes) > 1 and found.fit.has_unmodelled_link:
+        fields["warnings"].append(UNMODELLED_LINK)
     return Estimate(method="auto", parameters=_parameters(found), **fields)
 
 
@@ -96,6 +98,8 @@ def refined(estimate: Estimate, arrays: Arrays, law: Law) -> Estimate:
     except InputError:  # a sensor that was not asked about may be constant or empty
         return estimate
     if tiles_a_box(estimate, found):
+        return estimate
+    if len(estimate.components) > 1 and found.fit.has_unmodelled_link:
         return estimate
     fields, diagnostics = found.fields(estimate.components), dict(estimate.diagnostics)
     warnings = list(estimate.warnings)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +23,8 @@ from .sizes import first_misses, typical_matrix
 FEWEST_READINGS = 20
 _LINKED, _LINKED_BY_CHANCE = 0.08, 4.0  # a correlation worth modelling, and in standard errors
 _LINKED_IN_SIZE = 0.12
-_OF_GAIN = 0.1  # a joint fit has fewer terms, so a link must promise this share of what the parts gained alone
-_LARGEST_LINKED_IN_SIZE = 6  # states and sensors; a larger block is too slow to learn for its shared regimes alone
+_OF_GAIN = 0.1  # of what its parts gained alone, which a large block must promise
+_SMALL_BLOCK = 6  # states and sensors; a larger block is slow to learn
 _NEGLIGIBLE = 1e-10  # of the readings' variance
 
 
@@ -52,6 +53,11 @@ class Fit:
     @property
     def unknowns(self) -> Floats:
         return self.parts[0].fit.best.candidate.unknowns[0]
+
+    @property
+    def has_unmodelled_link(self) -> bool:
+        """Whether parts are taken as independent though their predictions miss together."""
+        return bool(_links(self.parts))
 
     def assembled(self, each: list[Noises]) -> Noises:
         return assembled([part.block for part in self.parts], each)
@@ -131,20 +137,38 @@ def _correlation(a: Floats, b: Floats) -> tuple[float, float]:
     return largest, largest * both.sum() ** 0.5
 
 
-def _linked_groups(parts: list[Part]) -> list[list[Part]]:
-    """Return the groups of parts whose predictions miss together: in the same direction, or by much at once."""
-    groups, links = [[part] for part in parts], []
+class Link(NamedTuple):
+    """Two parts whose predictions miss together: in the same direction, or only `in_size`."""
+
+    in_size: bool
+    correlation: float
+    first: Part
+    second: Part
+
+    @property
+    def is_worth_a_large_block(self) -> bool:
+        promised = -0.5 * np.log1p(-min(self.correlation**2, 0.99))  # nats a reading
+        return not self.in_size and promised > _OF_GAIN * (self.first.gain + self.second.gain)
+
+
+def _links(parts: list[Part]) -> list[Link]:
+    """Return the links that are beyond chance, those in direction first, and the strongest first."""
+    links = []
     for first, second in combinations(parts, 2):
         for in_size, least in ((False, _LINKED), (True, _LINKED_IN_SIZE)):
             scores = [np.abs(part.normal_scores) if in_size else part.normal_scores for part in (first, second)]
             correlation, errors = _correlation(*scores)
-            promised = -0.5 * np.log1p(-min(correlation**2, 0.99))  # nats a reading
-            if correlation > least and errors > _LINKED_BY_CHANCE and promised > _OF_GAIN * (first.gain + second.gain):
-                links.append((in_size, correlation, first, second))
-    for in_size, _, first, second in sorted(links, key=lambda link: (link[0], -link[1])):
-        one, other = (next(group for group in groups if part in group) for part in (first, second))
+            if correlation > least and errors > _LINKED_BY_CHANCE:
+                links.append(Link(in_size, correlation, first, second))
+    return sorted(links, key=lambda link: (link.in_size, -link.correlation))
+
+
+def _linked_groups(parts: list[Part]) -> list[list[Part]]:
+    groups = [[part] for part in parts]
+    for link in _links(parts):
+        one, other = (next(group for group in groups if part in group) for part in (link.first, link.second))
         size = sum(len(part.block.states + part.block.sensors) for part in one + other)
-        if one is not other and (not in_size or size <= _LARGEST_LINKED_IN_SIZE):
+        if one is not other and (size <= _SMALL_BLOCK or link.is_worth_a_large_block):
             groups.remove(other)
             one += other
     return groups

@@ -11,6 +11,7 @@ from .checks.diagnostic import Diagnostic
 
 _NOISES = {"process": "the process noise", "sensor": "the sensor noise"}
 _LISTED = 10
+UNMODELLED_LINK = "Some axes are taken as independent though they are not, so trust only each axis's own density."
 _SHOWS_SHAPE = 12.0  # the root of the readings, times the square of the share of one w's variance that they reveal
 _LASTS_TOO_LONG = 0.1  # of the log
 _ONE_STEP_DOMINATES = 0.5  # of w's variance, in terms that hold two steps of the log or fewer
@@ -209,6 +210,8 @@ def check_fit(
     visible, remarks = _visible(fit, uncertainties, unknowns)
     if time_constants(np.append(fit.noises.w_rho, fit.noises.v_rho).clip(0)).max() > _LASTS_TOO_LONG * fit.log.steps:
         remarks.append("That colour lasts for much of the log, as it would if F were wrong or lacked a state.")
+    if fit.has_unmodelled_link:
+        remarks.append(UNMODELLED_LINK)
     checks = {
         "separable": _separable(fit, uncertainties, unknowns, guided),
         "visible": visible,
