@@ -42,6 +42,7 @@ KINDS = {
     "sheared": lambda: _lumps(2, 0.98, method="kdd"),
     "solid": lambda: _lumps(3, method="kdd", grid=kdd.Grid([-6] * 3, [10] * 3, (16, 20, 24))),
     "six": lambda: _lumps(6),
+    "six by mixture": lambda: _lumps(6, method="mixture"),
 }
 
 

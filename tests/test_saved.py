@@ -121,7 +121,7 @@ def test_grids_hold_the_density(kind, tmp_path):
     assert kind != "sheared" or est.density.grid.basis[1, 0] != 0
 
 
-@pytest.mark.parametrize("kind", ["mixture", "planar", "six"])
+@pytest.mark.parametrize("kind", ["mixture", "planar", "six by mixture"])
 def test_mixtures_are_exact(kind, tmp_path):
     est = result(kind)
     est.export(tmp_path / "mixture.json")

@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import axes_of
-from .._filter.fit import Task, fit_noises
+from .._filter.fit import Fit, Task, fit_noises
 from .._filter.likelihood import Likelihood
 from .._filter.log import FilterLog
 from .._filter.moves import Limits
 from .._filter.stated import Stated
+from .._filter.states import filter_block
 from .._messages import Call, InputError, Message, Option
 from .._model.arrays import Arrays
 from .._model.noise.law import Law
@@ -25,21 +26,27 @@ from .filter_result import FilterResult
 _LEARN = ("Sensor spikes, colour or manoeuvres that last would do this; ", Call("kdd.learn"), " allows for them.")
 SHORT_LOG = 2**16  # rows. A longer log has residues enough, and a stream no longer holds all of it.
 _LONGEST_WINDOW_OVER_SHORTEST = 2  # a longer one means that w shows too slowly for the filter
-_BEYOND_MIXTURES = 3.0  # log evidence by which another shape beats every plain mixture
-_AS_WELL = 3.0  # log evidence behind the best
+_COMPARED_READINGS, _AS_WELL = 5000, 6.0  # nats, about what a mixture's own parameters gain on the log that it fits
 
 
-def shape_beats_mixtures(estimate: Estimate) -> bool:
-    """Say whether `auto` found in the residues an edge, or another shape that a few Gaussians cannot follow."""
-    scores = estimate.parameters["scores"]
-    plain = [score for label, score in scores.items() if label.startswith("mixture of")]
-    return bool(max(plain, default=-np.inf) < max(scores.values()) - _BEYOND_MIXTURES)
+def follows_an_edge(estimate: Estimate, fit: Fit) -> bool:
+    """Say whether the filter needed a row of terms for a shape that the residues give as well by its own likelihood.
 
-
-def tiles_a_box(estimate: Estimate, found: FilterResult) -> bool:
-    """Say whether the filter needed a row of terms for what the residues show as well by two sharp ends."""
-    ends = [score for label, score in estimate.parameters["scores"].items() if "lower" in label and "upper" in label]
-    return max(ends, default=-np.inf) > -_AS_WELL and found.fit.noises.process[0].size > 2
+    Residues of several values also find edges that are not there, and then predict the readings far worse.
+    """
+    for part in fit.parts:
+        best, axes = part.fit.best.candidate, part.block.components
+        in_a_row = any(source.free_terms > 2 for _, source in best.free("process"))
+        if not in_a_row or len(axes) > 1 or axes[0] not in estimate.components:
+            continue
+        log, noises = part.fit.likelihood.sample(_COMPARED_READINGS).first.log, best.plain_noises()
+        other = Stated.of(estimate.density.marginal(estimate.components.index(axes[0])), 1, "w").sources
+        by_filter, by_residues = (
+            filter_block(log, replace(noises, process=(w,)), w.size)[1].loglik.sum() for w in (*noises.process, *other)
+        )
+        if by_residues > by_filter - _AS_WELL:
+            return True
+    return False
 
 
 def shows_slowly(estimate: Estimate, n_x: int, n_z: int) -> bool:
@@ -58,7 +65,7 @@ def _fitted(arrays: Arrays, law: Law) -> tuple[FilterResult, Stated]:
 def _parameters(found: FilterResult) -> dict[str, object]:
     terms = int(np.prod([source.size for source in found.fit.noises.process]))
     label = f"mixture of {terms}, by the filter"
-    reason = "With fewer sensors than states, the filter's likelihood shows more of w than the residues do."
+    reason = f"'{label}' is used: with fewer sensors than states, the filter shows more of w than residues do."
     return {"components": terms, "weights": {label: 1.0}, "scores": {label: 0.0}, "reason": reason}
 
 
@@ -91,13 +98,13 @@ def refined(estimate: Estimate, arrays: Arrays, law: Law) -> Estimate:
     n_z, n_x = arrays.H.shape[1:]
     if "window" not in estimate.parameters or arrays.steps >= SHORT_LOG:
         return estimate
-    if shows_slowly(estimate, n_x, n_z) or shape_beats_mixtures(estimate):
+    if shows_slowly(estimate, n_x, n_z):
         return estimate
     try:
         found, _ = _fitted(arrays, law)
     except InputError:  # a sensor that was not asked about may be constant or empty
         return estimate
-    if tiles_a_box(estimate, found):
+    if follows_an_edge(estimate, found.fit):
         return estimate
     if len(estimate.components) > 1 and found.fit.has_unmodelled_link:
         return estimate

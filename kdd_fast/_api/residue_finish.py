@@ -12,11 +12,19 @@ from .._model.arrays import Arrays
 from .._model.noise.mixture import MixtureLaw
 from .._residues.log import Log
 from .estimate import Estimate
-from .filter_route import shape_beats_mixtures, shows_slowly
+from .filter_route import follows_an_edge, shows_slowly
 from .pipeline import Plan, estimate
 
 _MOST_DIMENSIONS = 3
+_BEYOND_MIXTURES = 3.0  # log evidence by which another shape beats every plain mixture
 _ASSUMPTIONS = ("sensor", "white", "steady", "fit", "grain", "visible")  # checks that the residues must pass
+
+
+def _shape_beats_mixtures(estimate: Estimate) -> bool:
+    """Say whether `auto` found in the residues an edge, or another shape that a few Gaussians cannot follow."""
+    scores = estimate.parameters["scores"]
+    plain = [score for label, score in scores.items() if label.startswith("mixture of")]
+    return bool(max(plain, default=-np.inf) < max(scores.values()) - _BEYOND_MIXTURES)
 
 
 def _from_residues(fit: Fit) -> Estimate | None:
@@ -54,6 +62,7 @@ def residue_density(fit: Fit) -> dict[str, Any]:
     if not (unsettled or hidden) or log.n_w > min(log.n_z, _MOST_DIMENSIONS) or not (found := _from_residues(fit)):
         return {}
     seen_in_residues = shows_slowly(found, log.n_x, log.n_z) and found.parameters.get("components", 2) > 1
-    if not (seen_in_residues or (unsettled and shape_beats_mixtures(found))):
+    has_edge = follows_an_edge(found, fit) if "window" in found.parameters else _shape_beats_mixtures(found)
+    if not (seen_in_residues or (unsettled and has_edge)):
         return {}
     return {"density": found.density, "resolution": found.resolution}

@@ -62,7 +62,7 @@ def _description(estimate: Result) -> dict[str, Any]:
     found = {"method": estimate.method, "n_residues": estimate.n_residues, "mean": density.mean(), "cov": density.cov()}
     if isinstance(density, ProductDensity):
         found |= {"matrix": density.matrix, "sources": [_source(source) for source in density.sources]}
-    if isinstance(density, MixtureDensity):
+    if isinstance(density, MixtureDensity | ProductDensity):
         found |= {"weights": density.weights, "means": density.means, "covs": density.covs}
     return found | learned_record(estimate)
 
