@@ -244,7 +244,8 @@ class Estimate(LearnedMethods):
 
     def _digest(self) -> LogDigest:
         if self._filtered is not None:
-            return LogDigest(timeline=self._filtered.timeline)
+            brackets = None if self._fitted is None else self._fitted.brackets
+            return LogDigest(brackets=brackets, timeline=self._filtered.timeline)
         if self._fitted is None:
             return self._kept
         fits = [self._fitted.residue_fit(self.density, axis) for axis in range(self.density.ndim)]
