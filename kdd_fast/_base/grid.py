@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from functools import cache
 from math import prod
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._core.jit import frozen
 from .._messages import InputError
@@ -149,3 +150,8 @@ def bin_linearly(at: Floats, weights: Floats, shape: tuple[int, ...]) -> Floats:
         cells = np.ravel_multi_index(tuple(((below + corner) % shape).astype(int).T), shape)
         masses += np.bincount(cells, weights * (1 - np.abs(at - below - corner)).prod(axis=1), masses.size)
     return masses.reshape(shape)
+
+
+def summed_to(values: NDArray[Any], axis: int) -> NDArray[Any]:
+    """Return the values on a grid, summed over every axis but one."""
+    return values if values.ndim == 1 else values.sum(axis=tuple(i for i in range(values.ndim) if i != axis))

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from .._base.grid import summed_to
 from .._summary.binned import Binned
 from .._types import Floats
 
@@ -15,10 +16,6 @@ def _centres(size: int) -> Floats:
     return np.arange(size) + 0.5
 
 
-def _along(values: Floats, axis: int) -> Floats:
-    return values if values.ndim == 1 else values.sum(axis=tuple(i for i in range(values.ndim) if i != axis))
-
-
 def mean_of_residues(data: Binned) -> Floats | None:
     """Return the mean, in cells, of the residues on the grid; or None if the sensors' tails make it useless."""
     if not data.law.has_variance:
@@ -28,7 +25,7 @@ def mean_of_residues(data: Binned) -> Floats | None:
         # A stratum whose noise is as wide as the grid is cut by it. Its weight is next to nothing.
         slowest = data.transfer.T[(1,) * d]
         counts = np.einsum("s,s...->...", np.abs(slowest) ** 2 + 1e-300, data.pooled)
-    return np.array([_along(counts, axis) @ _centres(size) for axis, size in enumerate(counts.shape)]) / counts.sum()
+    return np.array([summed_to(counts, axis) @ _centres(size) for axis, size in enumerate(counts.shape)]) / counts.sum()
 
 
 def tilted(masses: Floats, mean: Floats) -> Floats:
@@ -38,7 +35,7 @@ def tilted(masses: Floats, mean: Floats) -> Floats:
     """
     d = masses.ndim
     for axis in [0] if d == 1 else [*range(d)] * _SWEEPS:
-        shares, centres = _along(masses, axis), _centres(masses.shape[axis])
+        shares, centres = summed_to(masses, axis), _centres(masses.shape[axis])
         own = shares @ centres
         offsets = centres - own
         levers = shares * offsets

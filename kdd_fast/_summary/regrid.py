@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.grid import summed_to
 from .._types import Floats, Ints
 from .frame import fast_size
 from .summary import Summary
@@ -63,7 +64,7 @@ def choose_extent(summary: Summary) -> Extent:
         return _unchanged(shape)
     pooled, axes = np.sum([s.counts.sum(axis=0) for s in summary.strata.values()], axis=0).reshape(shape), []
     for i, size in enumerate(shape):
-        marginal = pooled.sum(axis=tuple(j for j in range(len(shape)) if j != i))
+        marginal = summed_to(pooled, i)
         cells = np.concatenate([np.arange(size, dtype=float), overflow.keys[:, 2 + i]])
         order = np.argsort(cells, kind="stable")
         counts = np.concatenate([marginal, overflow.counts])[order]

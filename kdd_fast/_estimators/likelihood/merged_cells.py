@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._base.grid import Lattice
+from ..._base.grid import Lattice, summed_to
 from ..._base.linalg import symmetric_power
 from ..._core import fft
 from ..._summary.binned import Binned, cell_box, quadratic_form
@@ -132,7 +132,7 @@ class MergedCells:
         """Say whether a fit passes a chi-squared test on blocks of cells, which are wider in the tails."""
         d, seen, wanted = len(self.shape), *(a.reshape(-1, *self.shape).sum(axis=0) for a in (counts.values, expected))
         for axis in range(d):
-            demand = np.sqrt(seen.sum(axis=tuple(i for i in range(d) if i != axis))).cumsum()
+            demand = np.sqrt(summed_to(seen, axis)).cumsum()
             starts = np.unique(np.searchsorted(demand, np.arange(_BLOCKS[d]) / _BLOCKS[d] * demand[-1]))
             seen, wanted = np.add.reduceat(seen, starts, axis), np.add.reduceat(wanted, starts, axis)
         wanted = np.maximum(wanted, 0.0)

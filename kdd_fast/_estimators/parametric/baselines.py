@@ -7,10 +7,11 @@ import numpy as np
 from numpy.polynomial.hermite_e import herme2poly
 
 from ..._base.moments import moments_of_sum, normal_moments
+from ..._base.quiet import quietly
 from ..._density.mixture import MixtureDensity
 from ..._messages import InputError
 from ..._types import Floats
-from .family import family_of, fixed_values, quietly, shape_starts
+from .family import family_of, fixed_values, shape_starts
 
 _STARTS = 6
 

@@ -1,9 +1,7 @@
 """Named families of SciPy, fitted to 1-D residues through the sensor noise."""
 
 import itertools
-import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.checks import finite
+from ..._base.quiet import quietly
 from ..._core.scoring import Prior
 from ..._messages import InputError
 from ..._types import Floats
@@ -101,14 +100,6 @@ def fixed_values(family: Any, names: list[str], fixed: dict[str, float]) -> Floa
     if unknown := set(fixed) - set(names):
         raise InputError(f"{family.name} has no parameter {unknown.pop()!r}; it has {', '.join(names)}.")
     return np.array([float(finite(name, fixed[name])) if name in fixed else np.nan for name in names])
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Let SciPy be tried at parameters that it rejects."""
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield
 
 
 def shape_starts(held: Floats) -> Iterator[tuple[float, ...]]:

@@ -2,15 +2,14 @@
 
 import pickle
 import sys
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..._base.moments import moments_of_sum
+from ..._base.quiet import quietly
 from ..._messages import Call, InputError
 from ..._types import Complexes, Floats
 from .marginals import CdfMarginal, spread_of
@@ -36,14 +35,6 @@ _CLOSED_FORMS: dict[str, Callable[..., Any]] = {
     "gamma": lambda t, a: (1 - 1j * t) ** -a,
     "t": _student_cf,
 }
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """SciPy warns of overflow and slow integrals in tails that hold no mass. The table is checked instead."""
-    with np.errstate(all="ignore"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield
 
 
 def _parameters(frozen: Any) -> tuple[list[float], float, float]:
@@ -87,7 +78,7 @@ class ScipyMarginal(CdfMarginal):
     def __init__(self, distribution: Any) -> None:
         self.distribution, self.name = distribution, _family_name(distribution)
         quantile = distribution.ppf if hasattr(distribution, "ppf") else distribution.icdf
-        with _quietly():
+        with quietly():
             self._quartiles = quartiles = np.array([quantile(q) for q in (0.25, 0.5, 0.75)], float)
         if quartiles.ndim != 1 or not np.isfinite(quartiles).all() or quartiles[0] >= quartiles[2]:
             raise InputError(
@@ -102,7 +93,7 @@ class ScipyMarginal(CdfMarginal):
 
     def _mean_and_variance(self) -> tuple[float, float]:
         if _has_moment_formulas(self.distribution):
-            with _quietly():
+            with quietly():
                 mean, variance = float(self.distribution.mean()), float(self.distribution.var())
             if self._has_closed_form or not np.isnan(variance):  # NaN may only mean that the formula does not apply
                 return mean, variance
@@ -123,7 +114,7 @@ class ScipyMarginal(CdfMarginal):
         if self.name.startswith("vonmises"):  # SciPy repeats it round the circle; a sensor's error is one turn
             _, loc, scale = _parameters(distribution)
             low, high = loc - np.pi * scale, loc + np.pi * scale
-        with _quietly():
+        with quietly():
             for pdf in (getattr(distribution, "pdf", None), None):
                 if table := Piecewise.of(self._quartiles, (float(low), float(high)), pdf, distribution.cdf):
                     return table
@@ -156,7 +147,7 @@ class ScipyMarginal(CdfMarginal):
             return self._table.moments(self.mean, order)
         shapes, loc, scale = _parameters(self.distribution)
         powers = np.arange(order + 1)
-        with _quietly():
+        with quietly():
             standard = np.array([self.distribution.dist.moment(p, *shapes) for p in powers]) * scale**powers
             return moments_of_sum([standard, (loc - self.mean) ** powers])
 
@@ -174,5 +165,5 @@ class ScipyMarginal(CdfMarginal):
         if self._has_closed_form or self.distribution is None:
             return True
         ends = self.mean + self.reach * np.array([-1.0, 1.0])
-        with _quietly():
+        with quietly():
             return bool(np.allclose(self.distribution.cdf(ends), [0.0, 1.0], rtol=0, atol=1e-4))

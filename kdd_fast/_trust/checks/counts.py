@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._base.grid import summed_to
 from ..._core.rows import USED
 from ..._messages import Call, Option
 from ..._summary.binned import Binned
@@ -14,14 +15,10 @@ _FEW = 4  # residues off the grid never fail the check
 _CROWDED = 0.25  # of the residues in one cell of an axis
 
 
-def _along(values: Floats, axis: int) -> Floats:
-    return values if values.ndim == 1 else values.sum(axis=tuple(i for i in range(values.ndim) if i != axis))
-
-
 def misfit(data: Binned, predicted: Floats) -> float:
     """Return the largest gap between the residues' distribution function and the predicted one, on any axis."""
     gap = predicted - data.all_counts
-    sizes = [np.abs(_along(gap, axis).cumsum()) for axis in range(gap.ndim)]
+    sizes = [np.abs(summed_to(gap, axis).cumsum()) for axis in range(gap.ndim)]
     return max([own.item(own.argmax()) for own in sizes]) / data.on_grid
 
 
@@ -59,7 +56,7 @@ def on_grid(summary: Summary, data: Binned) -> Diagnostic:
 
 
 def cells(data: Binned) -> Diagnostic:
-    marginals = [_along(data.all_counts, axis) for axis in range(data.grid.ndim)]
+    marginals = [summed_to(data.all_counts, axis) for axis in range(data.grid.ndim)]
     share = max([own.item(own.argmax()) for own in marginals]) / data.on_grid
     if share <= _CROWDED + 1 / data.total**0.5:
         return Diagnostic(True, share, f"The fullest cell of an axis holds {share:.1%} of the residues.")
