@@ -206,6 +206,26 @@ def _echoes(lagged: Floats, centred: Floats, weight: Floats, back: int) -> tuple
 
 
 @inner
+def _add_ones(counts: Cells, places: Floats) -> None:
+    """Add 1 to the count at each place.
+
+    A processor may hold back a read until it knows where earlier writes go. So places are read four at a time.
+    """
+    out_of_line()
+    rarely_run()  # unrolled by hand
+    whole = places.size & -4
+    for t in range(0, whole, 4):
+        own = view(places, t, (4,))
+        a, b, c, d = np.int64(own[0]), np.int64(own[1]), np.int64(own[2]), np.int64(own[3])
+        counts[np.uint64(a)] += 1
+        counts[np.uint64(b)] += 1
+        counts[np.uint64(c)] += 1
+        counts[np.uint64(d)] += 1
+    for t in range(whole, places.size):
+        counts[np.uint64(np.int64(places[t]))] += 1
+
+
+@inner
 def _count_plain(counts: Cells, cell: Floats, number: int, labels: Labels, level: int) -> None:
     """Label residues that are all on the grid and of one level, and count them into its `(folds, cells)`."""
     out_of_line()
@@ -215,23 +235,28 @@ def _count_plain(counts: Cells, cell: Floats, number: int, labels: Labels, level
     while t < cell.size:
         length = (1 << shift) - ((number + t) & ((1 << shift) - 1))
         block = view(cell, t, (length if length < cell.size - t else cell.size - t,))
-        row = view(counts, (((number + t) >> shift) & (folds - 1)) * cells, (cells,))
-        for k in range(block.size):
-            row[np.uint64(np.int64(block[k]))] += 1
+        _add_ones(view(counts, (((number + t) >> shift) & (folds - 1)) * cells, (cells,)), block)
         t += length
 
 
 @inner
 def _count(counts: Cells, slots: Ints, cell: Floats, labels: Labels, number: int, shuffle: bool) -> int:
-    """Count the residues by their labels into `(slots, folds, cells)`, and return the union of the labels."""
+    """Count the residues by their labels into `(slots, folds, cells)`, and return the union of the labels.
+
+    Destroys `cell`.
+    """
     out_of_line()
-    shift, union = block_shift(number), 0
+    shift, (_, folds, cells), union, uncounted = block_shift(number), counts.shape, 0, 0
     for t in range(labels.size):
-        slot = slots[labels[t] & LEVEL_BITS]
+        slot = slots[np.uint64(labels[t] & LEVEL_BITS)]
+        counted = (labels[t] & (OFF_GRID | NOT_BINNED) == 0) & (slot >= 0)
+        row = slot * folds + fold_of(number + t, shift, shuffle, folds)
+        cell[t] = cell[t] + row * cells if counted else 0.0
         union |= labels[t]
-        if not labels[t] & (OFF_GRID | NOT_BINNED) and slot >= 0:
-            fold = fold_of(number + t, shift, shuffle, counts.shape[1])
-            counts[np.uint64(slot), np.uint64(fold), np.uint64(np.int64(cell[t]))] += 1
+        uncounted += not counted
+    flat = view(counts, 0, (counts.size,))
+    _add_ones(flat, cell)
+    flat[0] -= uncounted
     return union
 
 
