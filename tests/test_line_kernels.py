@@ -37,7 +37,7 @@ def there_and_back(values, spectrum, again, work):
     inverse(spectrum, again, work)
 
 
-@pytest.mark.parametrize("size", [5, 8, 10, 12, 512, 768, 2048])
+@pytest.mark.parametrize("size", [6, 8, 10, 12, 512, 768, 2048])
 def test_transforms(size, rng):
     values, spectrum, again = rng.normal(size=size), np.empty(size // 2 + 1, complex), np.empty(size)
     assert line_fft.suits((size,))

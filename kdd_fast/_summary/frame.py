@@ -18,6 +18,8 @@ from .parity import parity
 from .pilot import (
     EVEN_NOISE,
     MIN_RESIDUES,
+    Extremes,
+    extremes_of,
     magnitudes,
     pilot_of,
     precision_of,
@@ -147,19 +149,18 @@ def _marks(spread: Spread, quiet: float, lower: float, step: float) -> tuple[flo
 
 
 class _Sorted(NamedTuple):
-    """The pilot along each axis, `(d, m)`."""
+    """The pilot along each axis."""
 
-    values: Floats
-    variances: Floats  # of their sensor noise; one column if that is constant
+    values: Floats  # (d, m)
+    noise: list[Extremes]  # of their sensor noise's variance
     quiet: list[float] | None  # see `quiet_variances`; None if the noise is even
 
     @classmethod
     def of(cls, values: Floats, covs: Floats) -> "_Sorted":
-        variances = covs.diagonal(0, 1, 2)
-        ordered, noise = values.T.copy(), variances.T.copy()
+        variances, ordered = covs.diagonal(0, 1, 2), values.T.copy()
         ordered.sort()
-        noise.sort()
-        even = all([row[-1] <= EVEN_NOISE * row[0] for row in noise])
+        noise = [extremes_of(column) for column in variances.T]
+        even = all([own.most <= EVEN_NOISE * own.least for own in noise])
         return cls(ordered, noise, None if even else quiet_variances(values, variances).tolist())
 
 
@@ -228,16 +229,17 @@ def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, shear: boo
 
     fewest = sizing.usual if long or log.n_residues >= LONG_LOG else sizing.fewest
     spreads, edges, quiet = [], [], []
-    for ordered, variances in zip(along.values, along.variances, strict=True):
-        noise = sqrt(max(variances.item(len(variances) // 2), 0.0))
+    for ordered, variances in zip(along.values, along.noise, strict=True):
+        noise = sqrt(max(variances.typical, 0.0))
         spreads.append(spread := spread_of(ordered, noise, float(sizing.reach), min(log.window, MOST_TOGETHER)))
         edges.append(_edges(ordered, spread, noise, sizing, fewest))
-        quiet.append(max(spread.variance, EVEN_NOISE * variances.item(0)))
+        quiet.append(max(spread.variance, EVEN_NOISE * variances.least))
     lattice = _chosen_grid(grid, edges, basis)
     columns = map(_marks, spreads, along.quiet or quiet, lattice.lower.tolist(), lattice.step.tolist())
     marks = np.array(list(zip(*columns, strict=True)))
     if d == 1:
-        least, largest = (along.variances.item(end) / lattice.step.item() ** 2 for end in (0, -1))
+        cell = lattice.step.item() ** 2
+        least, largest = along.noise[0].least / cell, along.noise[0].most / cell
     else:
         traces = covs.diagonal(0, 1, 2) @ lattice.step**-2
         least, largest = float(traces.min()), float(traces.max())

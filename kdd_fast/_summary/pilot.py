@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 from math import inf
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -68,6 +68,24 @@ def pilot_of(log: Log) -> Residues:
     if len(pilot.values) < MIN_RESIDUES:
         raise too_few(len(pilot.values), log)
     return pilot
+
+
+class Extremes(NamedTuple):
+    least: float
+    typical: float
+    most: float
+
+
+def extremes_of(values: Floats) -> Extremes:
+    """The typical value is the median of a few, in step with no period."""
+    some = values.take(_few_indices(len(values)))
+    some.sort()
+    return Extremes(values.item(values.argmin()), some.item(len(some) // 2), values.item(values.argmax()))
+
+
+@lru_cache(maxsize=8)
+def _few_indices(n: int) -> Ints:
+    return np.arange(n) if n <= len(_SPREAD) else (_SPREAD * n).astype(np.int64)
 
 
 def typical_step(covs: Floats) -> int:
