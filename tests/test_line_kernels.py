@@ -10,7 +10,7 @@ from scipy import stats
 
 import kdd_fast as kdd
 from kdd_fast._core import line_fft
-from kdd_fast._core.counts import grain
+from kdd_fast._core.counts import grain, largest_gap
 from kdd_fast._core.line_fft import forward, inverse
 from kdd_fast._summary.binned import Binned
 from kdd_fast._summary.transfer import cell_box
@@ -85,3 +85,10 @@ def test_grain(spike, rng):
     power, passed = np.abs([spectrum, transfer]) ** 2 / counts.sum()
     means = power[passed < 0.1].mean(), power[(passed < 0.1) & (passed > 1e-18)].mean()
     assert grain(counts, spectrum, transfer) == pytest.approx(means if spike else (1, 1))
+
+
+def test_largest_gap(rng):
+    counts, predicted = rng.poisson(5, (2, 300)).astype(float)
+    assert largest_gap(counts, predicted) == np.abs((predicted - counts).cumsum()).max()
+    predicted[100] = np.nan
+    assert np.isnan(largest_gap(counts, predicted))

@@ -1,5 +1,7 @@
 """Work that goes through its stages together with other work."""
 
+import gc
+
 import numpy as np
 import pytest
 
@@ -37,3 +39,19 @@ def test_series_that_go_together_leave_each_other_alone(monkeypatch, rng):
         alone = kdd.identify(model, series[place], noise, method="kdd")
         np.testing.assert_array_equal(results[place].density.values, alone.density.values)
         assert results[place].diagnostics == alone.diagnostics
+
+
+@pytest.mark.parametrize("running", [True, False])
+def test_the_garbage_collector_is_left_as_it_was_even_after_an_error(running):
+    def failing():
+        yield
+        raise KeyError
+
+    try:
+        if not running:
+            gc.disable()
+        with pytest.raises(KeyError):
+            completed_together([failing()])
+        assert gc.isenabled() == running
+    finally:
+        gc.enable()

@@ -3,7 +3,9 @@
 All the code that one short series needs does not fit in the processor's caches, but that of one stage does.
 """
 
-from collections.abc import Generator, Sequence
+import gc
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager
 from typing import TypeVar
 
 Value = TypeVar("Value")
@@ -22,14 +24,27 @@ def completed(work: Staged[Value]) -> Value:
         return end.value
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Paused work keeps its objects alive, and Python would search them all for cycles again and again."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
+
+
 def completed_together(works: Sequence[Staged[Value]]) -> list[Value]:
     """Run the first stage of each, then the second of each, and so on. Return the results in order."""
     results: dict[int, Value] = {}
-    while len(results) < len(works):
-        for place, work in enumerate(works):
-            if place not in results:
-                try:
-                    next(work)
-                except StopIteration as end:
-                    results[place] = end.value
+    with _collector_paused():
+        while len(results) < len(works):
+            for place, work in enumerate(works):
+                if place not in results:
+                    try:
+                        next(work)
+                    except StopIteration as end:
+                        results[place] = end.value
     return [results[place] for place in range(len(works))]

@@ -74,6 +74,17 @@ def grain(counts: Floats, spectrum: Complexes, transfer: Complexes) -> tuple[flo
     return overall, nearby
 
 
+@bare_kernel
+def largest_gap(counts: Floats, predicted: Floats) -> float:
+    """Return the largest difference between the running sums of both."""
+    rarely_run()
+    gap = largest = 0.0
+    for i in range(counts.size):
+        gap += predicted[i] - counts[i]
+        largest = largest if abs(gap) <= largest else abs(gap)  # NaN is kept
+    return largest
+
+
 @summing
 def _next_frequency(height: Floats, ratio: Floats, decay: Floats) -> float:
     """Return the sum of the Gaussians' heights, and step them on. Two products take the place of an exponential."""

@@ -23,8 +23,10 @@ INNER = {"fastmath": _FASTMATH, "error_model": "numpy", "_nrt": False}
 def frozen(array: Any, dtype: Any = np.float64) -> NDArray[Any]:
     """Return a read-only C-ordered view, or copy, so that every input meets one compiled signature."""
     view = np.asarray(array, dtype, order="C")
-    view = view.view() if view.flags.aligned else view.copy()
-    view.flags.writeable = False
+    flags = view.flags
+    if flags.writeable or not flags.aligned:
+        view = view.view() if flags.aligned else view.copy()
+        view.setflags(write=False)
     return view
 
 

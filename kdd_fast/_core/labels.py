@@ -4,13 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._types import Ints
-from .intrinsics import rarely_run
+from .intrinsics import out_of_line, rarely_run, view
 from .jit import Int, bare_kernel, inner
 
 Labels = NDArray[np.uint8]
 
 # A step's label is its noise level plus these flags.
 LEVEL_BITS, OFF_GRID, STRAY, NOT_BINNED = 31, 32, 64, 128
+_ABREAST = 256  # blocks whose knock-outs are played side by side
 
 
 @inner
@@ -49,16 +50,24 @@ def _upper_half_wins(block: int, depth: int) -> int:
     return int(np.int64(scramble(block * 64 + depth) >> np.uint64(63)))
 
 
+@inner
+def _play_round(steps: Ints, down: int) -> None:
+    """Replace each block by its winning half."""
+    out_of_line()
+    for k in range(steps.size):
+        steps[k] = 2 * steps[k] + _upper_half_wins(steps[k], down)
+
+
 def sample_of(labels: Labels, first: int, level: int, depth: int, expected: int) -> Ints:
     """Return what `sample_steps` finds, as `(2, steps)`."""
-    out = np.empty((2, expected + expected // 4), np.int64)
-    while (found := sample_steps(labels, first, level, depth, out)) > out.shape[1]:
+    out, spare = np.empty((2, expected + expected // 4), np.int64), np.empty(_ABREAST, np.int64)
+    while (found := sample_steps(labels, first, level, depth, spare, out)) > out.shape[1]:
         out = np.empty((2, found), np.int64)
     return out[:, :found]
 
 
 @bare_kernel
-def sample_steps(labels: Labels, first: int, level: int, depth: int, out: Ints) -> int:
+def sample_steps(labels: Labels, first: int, level: int, depth: int, spare: Ints, out: Ints) -> int:
     """Find the binned steps of one noise level that win their aligned block of `2 ** depth` steps.
 
     Blocks play a fixed knock-out, so the sample is spread evenly, follows no period of the model, and does not depend
@@ -66,16 +75,19 @@ def sample_steps(labels: Labels, first: int, level: int, depth: int, out: Ints) 
     each goes on winning.
     """
     rarely_run()
-    found = 0
-    for block in range(first >> depth, ((first + labels.size - 1) >> depth) + 1):
-        step = block
+    found, blocks_end = 0, ((first + labels.size - 1) >> depth) + 1
+    for block in range(first >> depth, blocks_end, spare.size):
+        winners = view(spare, 0, (min(spare.size, blocks_end - block),))
+        for k in range(winners.size):
+            winners[k] = block + k
         for down in range(depth, 0, -1):
-            step = 2 * step + _upper_half_wins(step, down)
-        if 0 <= step - first < labels.size and labels[step - first] & (LEVEL_BITS | NOT_BINNED) == level:
-            rank = depth
-            while rank < 56 and _upper_half_wins(step >> (rank + 1), rank + 1) == (step >> rank) & 1:
-                rank += 1
-            if found < out.shape[1]:
-                out[0, found], out[1, found] = step - first, rank
-            found += 1
+            _play_round(winners, down)
+        for step in winners:
+            if 0 <= step - first < labels.size and labels[step - first] & (LEVEL_BITS | NOT_BINNED) == level:
+                rank = depth
+                while rank < 56 and _upper_half_wins(step >> (rank + 1), rank + 1) == (step >> rank) & 1:
+                    rank += 1
+                if found < out.shape[1]:
+                    out[0, found], out[1, found] = step - first, rank
+                found += 1
     return found

@@ -370,7 +370,10 @@ def tally(
             if plain and binning.slots[level] >= 0:
                 _count_plain(counts[binning.slots[level]], own_cells, number, labels, level)
                 levels[level, 0] += n
-                _add_noise(view(levels[level], 1, (d * d,)), tile.cov, halo, own_weight)
+                for entry in range(d * d):
+                    total = _weighted_sum(view(tile.cov, entry * width + halo, (n,)), own_weight)
+                    levels[level, 1 + entry] += total
+                    noise[entry] += total
             else:
                 skipped_parity = number & 1 if binning.thin else -1
                 found = _label(labels, own_weight, own_cells, view(trace, halo, (n,)), shift, skipped_parity)
@@ -382,11 +385,10 @@ def tally(
                         _select(shares, labels, level)
                         levels[level, 0] += _weighted_sum(shares, shares)
                         _add_noise(view(levels[level], 1, (d * d,)), tile.cov, halo, shares)
-            if weighted:
                 _square(shares, own_weight)
-                for i in range(d + 1):
-                    fill(centred[i], 0.0, at)
-            _add_noise(noise, tile.cov, halo, shares if weighted else own_weight)
+                _add_noise(noise, tile.cov, halo, shares)
+            for i in range(d + 1 if weighted else 0):
+                fill(centred[i], 0.0, at)
             _add_products(totals.products[task], totals.axes[task], centred, front, n, weighted)
 
             earliest = max(halo - back, 0)  # of the pairs of residues that share one reading

@@ -82,7 +82,8 @@ def launch(serial: Callable[..., Any], parallel: Callable[..., Any], workers: in
             before = numba.get_num_threads()
             # The workqueue layer aborts if any other Python thread is in a parallel kernel, ours or not.
             if _layer() != "workqueue" or threading.active_count() == 1:
-                numba.set_num_threads(min(workers, before))
+                if workers < before:
+                    numba.set_num_threads(workers)
                 try:
                     if parallel(serial(-1, workers, *args), workers, *args):
                         raise RuntimeError(
@@ -90,7 +91,8 @@ def launch(serial: Callable[..., Any], parallel: Callable[..., Any], workers: in
                             "run out. Run again on one thread to see it."
                         )
                 finally:
-                    numba.set_num_threads(before)
+                    if workers < before:
+                        numba.set_num_threads(before)
                 return
         finally:
             _launching.release()

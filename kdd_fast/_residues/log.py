@@ -15,6 +15,7 @@ from .._core.matrix_residues import matrix_residues
 from .._core.memory import aligned
 from .._core.rows import FAULT, Recipe, Rows, tile_rows
 from .._core.scalar_residues import WORK_ROWS, scalar_residues
+from .._core.tally import TILE
 from .._messages import At, InputError, Option
 from .._model.arrays import (
     Arrays,
@@ -41,7 +42,6 @@ from .window import MAX_WINDOW, Window, shortest_window
 _RIDGE = 1e-8
 _STRETCH = 2**14  # residues that are held at a time in the search for a fault
 _SHORT = 2**15  # residues of a log whose rows are converted for the kernels whole, and only once
-_TILE = 1024  # residues that are computed at a time
 _ONE = np.ones(1)
 
 _addresses: dict[bool, int] = {}  # of the residue kernels, by whether they are the scalar one
@@ -116,6 +116,7 @@ class Log:
         self.form = form or _derived_form(self.n_w, self.n_z, n_x)
         self.window = len(self.form.taps) or 2
         self.n_residues = max(len(self.z) - self.window + 1, 0)
+        self.ndim = len(self.components)
         self.first_step = 0  # of a longer log, for messages
         self._scalar = H.size == 1 and gain.size <= 1 and u.shape[1] <= 1
         self._metric = np.concatenate(
@@ -160,10 +161,6 @@ class Log:
         log = Log(self.arrays, self.law, self.components, self.weighted, self.form.lengthened(length))
         log.first_step = self.first_step
         return log
-
-    @property
-    def ndim(self) -> int:
-        return len(self.components)
 
     @cached
     def plain_recipe(self) -> Recipe:
@@ -223,7 +220,7 @@ class Log:
             np.empty((m if taps else 0, window, d, self.n_z)),
             np.empty(m, np.uint8),
         )
-        width = (min(_TILE, len(rows.z)) + window + 8) // 8 * 8
+        width = (min(TILE, len(rows.z)) + window + 8) // 8 * 8
         emit(self.kernel_address(), rows, recipe, starts, self.scratches(1, 0, width)[0], *out)
         return out
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.cached import cached
 from .._base.grid import Grid, Lattice
 from .._core import tally
 from .._core.spread import Spread, spread_of
@@ -95,7 +96,7 @@ class Frame:
     def gap(self) -> Floats:
         return self.marks[GAP]
 
-    @property
+    @cached
     def sizing(self) -> Sizing:
         return SIZINGS.get(self.grid.ndim, NO_GRID)
 

@@ -48,7 +48,8 @@ def _usable(log: Log, indices: Ints) -> Residues:
 
 def _alike(found: Residues) -> list[bool]:
     """Say for each axis whether all the residues are the same."""
-    return [column.item(0) == column.item(-1) and bool((column == column[0]).all()) for column in found.values.T]
+    first, last = found.values[0].tolist(), found.values[-1].tolist()
+    return [own == last[axis] and bool((found.values[:, axis] == own).all()) for axis, own in enumerate(first)]
 
 
 def pilot_of(log: Log) -> Residues:

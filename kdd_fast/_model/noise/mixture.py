@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..._base.cached import cached
 from ..._base.checks import finite, matrices, mixture_arrays, require_covariances
 from ..._base.linalg import root
 from ..._base.moments import normal_moments
@@ -41,6 +42,10 @@ class Gaussian:
         require_covariances("The measurement noise's cov (R)", covs[:, None])
         vars(self).update(cov=covs[0] if len(covs) == 1 else covs, mean=np.broadcast_to(centre, n))
 
+    @cached
+    def _law(self) -> "MixtureLaw":
+        return MixtureLaw(np.ones(1), self.mean[None])
+
 
 @dataclass(frozen=True, init=False, eq=False)
 class GaussianMixture:
@@ -71,9 +76,9 @@ class MixtureLaw(Law):
     """A Gaussian mixture of one or more terms. Its sums over steps are in closed form."""
 
     def __init__(self, weights: Floats, means: Floats) -> None:
-        self.weights, self.means, self.mean = weights, means, weights @ means
+        self.weights, self.means, self.mean = frozen(weights), means, frozen(weights @ means)
         self.offsets = means - self.mean
-        self.spread = (self.offsets.T * weights) @ self.offsets
+        self.spread = frozen((self.offsets.T * weights) @ self.offsets)
 
     def signature(self) -> Floats:
         return np.concatenate([self.mean, self.weights, self.spread.ravel(), self.means.ravel()])

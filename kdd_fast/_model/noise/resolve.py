@@ -30,13 +30,12 @@ def _as_axes(noise: Noise) -> Noise:
 
 def _joint(noise: Noise, size: int) -> tuple[Law, NDArray[Any]] | None:
     """Resolve the kinds of noise that state their own number of sensors."""
+    if isinstance(noise, Gaussian):
+        return noise._law, noise.cov[:, None] if noise.cov.ndim == 3 else noise.cov[None, None]
     if type(noise).__name__ == "multivariate_normal_frozen":
-        noise = Gaussian(noise.cov, noise.mean)
+        return _joint(Gaussian(noise.cov, noise.mean), size)
     if (density := density_behind(noise)) and density.ndim > 1:
         noise = density
-    if isinstance(noise, Gaussian):
-        covs = noise.cov if noise.cov.ndim == 3 else noise.cov[None]
-        return MixtureLaw(np.ones(1), noise.mean[None]), covs[:, None]
     if isinstance(noise, GaussianMixture):
         return MixtureLaw(noise.weights, noise.means), noise.covs if noise.covs.ndim == 4 else noise.covs[None]
     if isinstance(noise, Empirical):
@@ -90,7 +89,7 @@ def _require_size(noise: Noise, found: int, size: int, name: str) -> None:
 
 def resolve(noise: Noise, size: int, name: str = "noise") -> tuple[Law, NDArray[Any]]:
     """Return the law of a noise with `size` components, and its covariances `(T or 1, K, size, size)`."""
-    noise = _as_axes(noise)
+    noise = noise if isinstance(noise, Gaussian) else _as_axes(noise)
     resolved = _joint(noise, size)
     if resolved is None:
         marginals = _marginals(noise, size, name)

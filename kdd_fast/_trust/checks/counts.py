@@ -1,8 +1,7 @@
 """Checks of the residues' counts on the grid, and of the estimate against them."""
 
-import numpy as np
-
 from ..._base.grid import summed_to
+from ..._core.counts import largest_gap
 from ..._core.rows import USED
 from ..._messages import Call, Option
 from ..._summary.binned import Binned
@@ -17,9 +16,9 @@ _CROWDED = 0.25  # of the residues in one cell of an axis
 
 def misfit(data: Binned, predicted: Floats) -> float:
     """Return the largest gap between the residues' distribution function and the predicted one, on any axis."""
-    gap = predicted - data.all_counts
-    sizes = [np.abs(summed_to(gap, axis).cumsum()) for axis in range(gap.ndim)]
-    return max([own.item(own.argmax()) for own in sizes]) / data.on_grid
+    counts = data.all_counts
+    gaps = [largest_gap(summed_to(counts, axis), summed_to(predicted, axis)) for axis in range(counts.ndim)]
+    return max(gaps) / data.on_grid
 
 
 def fit(distance: float, count: float) -> Diagnostic:
