@@ -241,6 +241,36 @@ def test_glitches_are_named_and_expected_again(placeholder):
     assert np.abs(est.filter_states(WALK, z, smooth=True).x[:, 0] - walk()).max() < 15
 
 
+@pytest.mark.parametrize("size", [150, 3000])
+@pytest.mark.parametrize(
+    ("model", "Q"),
+    [
+        (kdd.constant_velocity(2), np.eye(2)),
+        (kdd.constant_acceleration(), 0.01),
+        (kdd.LinearModel([[1, 1], [0, 1]], [[1, 0]]), np.diag([1e-2, 1e-8])),
+    ],
+)
+def test_a_wrong_first_reading_is_named_alone(model, Q, size):
+    z = kdd.simulate(model, kdd.Gaussian(Q), kdd.Gaussian(np.eye(model.n_z)), 2000, rng=0).z
+    z[0] += size
+    assert kdd.learn(model, z, terms=1, noise_terms=1, colour=False).learned.outliers.tolist() == [0]
+
+
+def test_a_lone_reading_is_named_though_a_long_log_dilutes_it():
+    z = kdd.simulate(WALK, kdd.Gaussian(0.004), kdd.Gaussian(1.0), 200_000, rng=0).z
+    z[0] += 100
+    assert kdd.learn(WALK, z, terms=1, noise_terms=1, colour=False).learned.outliers.tolist() == [0]
+
+
+def test_faint_colour_in_a_bounded_sensor_does_not_inflate_a_slow_w(rng):
+    steps, Q = 100_000, 0.002
+    sensor = np.sin(2 * np.pi * rng.random(steps)) + 0.12 * np.convolve(rng.normal(size=steps + 3), [0.5] * 4, "valid")
+    z = rng.normal(0, Q**0.5, steps).cumsum() + sensor
+    est = kdd.learn(WALK, z, colour=False, terms=1)
+    assert len(est.noise_density.weights) > 1
+    assert est.cov.item() == pytest.approx(Q, rel=0.12)
+
+
 def test_repeated_readings_do_not_collapse_the_terms():
     z = np.round(walk(stats.norm(0, 0.1), kdd.Gaussian(0.01)))
     est = kdd.learn(WALK, z)

@@ -100,6 +100,8 @@ def fit_block(whole: Likelihood, fixed: Fixed, limits: Limits, show: Callable[[s
         show("Fitting the whole log")
         gaussian, best = _on_all(whole, gaussian, search.best)
         search = replace(search, likelihood=whole, best=best, baseline=gaussian.loglik)
+    if slow:
+        search.keep_second_order(gaussian)
     return BlockFit(
         whole, sizes, gaussian, search.best, search.price(search.best.candidate), precisions, either_colour, slow
     )

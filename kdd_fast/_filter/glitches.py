@@ -4,13 +4,15 @@ They are set aside for the fit and named. A jump that the later readings follow 
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
+from math import comb
 
 import numpy as np
 
 from .._types import Floats, Ints, Mask
 from .log import FilterLog
 from .noises import Noises, Source
-from .sizes import Sizes, differences, first_misses, stated_deviations
+from .sizes import Sizes, difference_order, differences, first_misses, stated_deviations
 from .states import states_of
 
 _ORDINARY, _FEWEST_WILD = 0.99, 8  # this share of the differences is ordinary, but never all but so few
@@ -19,6 +21,8 @@ _OF_VARIANCE = 0.1  # that one glitch would add to the differences'
 _CHANCE_OF_GLITCH, _CHANCE_OF_JUMP = 1e-2, 1e-12
 _ABSURD, _NEIGHBOURS = 1e5, 9  # times the usual step, from the median of so many readings
 _MOST_GLITCHES = 0.03  # of the rows
+_DOUBTFUL = 0.2  # of a glitch's least size; the smoother may have shared one out among a run's first rows
+_HEAD, _HYPOTHESES_AT_START = 4, 1024  # times those rows, which are smoothed again with so many hypotheses
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +70,13 @@ def _ordinary(log: FilterLog, sensor: int) -> tuple[float, float]:
     if len(steps) < 3 * _FEWEST_WILD:
         return np.inf, 0.0
     sizes = np.abs(steps - np.median(steps))
-    edge = np.quantile(sizes, min(_ORDINARY, 1 - _FEWEST_WILD / len(sizes)))
-    limit = max(_FAR * edge, np.sqrt(_OF_VARIANCE * (sizes[sizes <= _FAR * edge] ** 2).sum()))
-    return limit or np.inf, float(sizes.max())
+    all_but_few = 1 - _FEWEST_WILD / len(sizes)
+    edge, end_of_tail = np.quantile(sizes, [min(_ORDINARY, all_but_few), all_but_few])
+    weighty = max(_FAR * edge, np.sqrt(_OF_VARIANCE * (sizes[sizes <= _FAR * edge] ** 2).sum()))
+    # A long log dilutes a lone reading's variance, but terms that were chosen on a sample have no room for it.
+    order = difference_order(log)
+    lone = _FAR * max(edge, end_of_tail / comb(order, order // 2))  # what a reading is multiplied by in a difference
+    return min(weighty or np.inf, lone or np.inf), float(sizes.max())
 
 
 def _found(log: FilterLog, apart: Floats, marked: Mask) -> Glitches:
@@ -96,6 +104,20 @@ def find_absurd(log: FilterLog) -> Glitches:
     return _found(log, apart, marked)
 
 
+def _from_smoothed(log: FilterLog, noises: Noises, hypotheses: int | None) -> Floats:
+    return log.z - (log.H @ states_of(log, noises, hypotheses, smooth=True).x[:, :, None])[:, :, 0]
+
+
+def _judge_starts_again(log: FilterLog, noises: Noises, apart: Floats, doubtful: Mask) -> None:
+    """Correct `apart` in a run's first rows. Only later ones show which is wrong, so that takes more hypotheses."""
+    first_rows = difference_order(log) + 1
+    for start, stop in pairwise(log.edges.tolist()):
+        own = slice(start, min(start + first_rows, stop))
+        if doubtful[own].any():
+            head = log.stretches(np.array([[start, min(start + _HEAD * first_rows, stop)]]))
+            apart[own] = _from_smoothed(head, noises, _HYPOTHESES_AT_START)[:first_rows]
+
+
 def _by_smoother(log: FilterLog) -> Glitches:
     limits, largest = np.transpose([_ordinary(log, sensor) for sensor in range(log.n_z)])
     none = _found(log, log.z, np.zeros(log.z.shape, bool))
@@ -109,8 +131,10 @@ def _by_smoother(log: FilterLog) -> Glitches:
         return [Source((i,), weights, np.zeros((2, 1)), covs * variance) for i, variance in enumerate(typical)]
 
     noises = Noises.white(two_terms(sizes.w, _CHANCE_OF_JUMP), two_terms(sizes.v, _CHANCE_OF_GLITCH))
-    apart = log.z - (log.H @ states_of(log, noises, None, smooth=True).x[:, :, None])[:, :, 0]
-    marked = np.abs(apart) > limits * np.maximum(stated_deviations(log) / np.sqrt(sizes.guide), 1.0)
+    limits = limits * np.maximum(stated_deviations(log) / np.sqrt(sizes.guide), 1.0)
+    apart = _from_smoothed(log, noises, None)
+    _judge_starts_again(log, noises, apart, doubtful=np.abs(apart) > _DOUBTFUL * limits)
+    marked = np.abs(apart) > limits
     # So many are no glitches: the model is far from the log's level, which the fit will mend.
     return none if marked.sum() > max(_MOST_GLITCHES * log.steps, _FEWEST_WILD) else _found(log, apart, marked)
 

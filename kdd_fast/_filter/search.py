@@ -13,6 +13,7 @@ from .free import Lasting
 from .likelihood import Likelihood
 from .maximise import Climbed, maximise
 from .moves import Limits, Move
+from .noises import joined
 from .sizes import autocorrelations
 
 # Prices in nats. By chance, a second term gains 8 in under one Gaussian log in a hundred, and one parameter gains 4.
@@ -27,6 +28,8 @@ _MOST_WORK = 1e8  # in units of `passes.cost`: two seconds or so
 _WORK_TO_SETTLE = 0.3 * _MOST_WORK
 _RICH = 12.0  # nats
 _MOST_ROUNDS = 8
+_DISAGREE = 4.5  # nats of the Gaussian likelihood: three standard errors
+_ABOUT_AS_WIDE = 0.5  # of a variance; a w that is far narrower was freed of the sensor's spikes
 _TELLS_COLOURS_APART = 5.0  # nats between colour in w and in v
 
 
@@ -215,6 +218,25 @@ class Search:
         search = Search(self.likelihood, self.limits, gaussian, gaussian.loglik)
         search.settle(tolerance)
         return search.best
+
+    def keep_second_order(self, gaussian: Climbed) -> None:
+        """Go back to the Gaussian fit's w where the shape of v has widened it beyond chance, and for little gain.
+
+        Both fits aim at the same variance, so then the model is slightly wrong. Sharp terms of v pass on to w any
+        colour that was too faint to add, while the Gaussian fit still matches how far the log wanders.
+        """
+        best, plain = self.best.candidate, gaussian.candidate
+        if best.colour or best.units.size or best.terms("process") > 1 or best.terms("sensor") == 1:
+            return
+        ours, theirs = (joined(one.plain_noises().process).moments()[1].diagonal() for one in (best, plain))
+        if not (ours > theirs).any() or (ours < _ABOUT_AS_WIDE * theirs).any():
+            return
+        own, widened = (self.likelihood.totals([one])[0] for one in (plain, replace(plain, process=best.process)))
+        if own - widened > _DISAGREE:
+            kept = replace(best, process=plain.process)
+            loglik = self.likelihood.totals([kept])[0]
+            if self.best.loglik - loglik < _COLOUR_OF_GAIN * (self.best.loglik - self.baseline):
+                self.best = Climbed(kept, float(loglik))
 
     def other_colour_fits(self) -> bool:
         """Say whether colour in the other noise explains the log about as well."""

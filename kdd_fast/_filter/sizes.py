@@ -26,10 +26,15 @@ def stated_deviations(log: FilterLog) -> Floats:
     return np.broadcast_to(np.linalg.norm(log.scale, axis=2), log.z.shape)
 
 
+def difference_order(log: FilterLog) -> int:
+    """Return the order of the differences that remove the state."""
+    return -(-log.n_x // log.n_z)
+
+
 def differences(log: FilterLog, sensor: int, order: int | None = None) -> Floats:
     """Return differences of a sensor's readings within each run: by default, of the order that removes the state."""
     rows = np.flatnonzero(~np.isnan(log.z[:, sensor]))
-    order, run = order or -(-log.n_x // log.n_z), np.searchsorted(log.edges, rows, "right")
+    order, run = order or difference_order(log), np.searchsorted(log.edges, rows, "right")
     return np.diff(log.z[rows, sensor], order)[run[order:] == run[: max(len(run) - order, 0)]]
 
 
