@@ -13,7 +13,7 @@ from ..._types import Floats
 from ..output_grid import OutputGrid
 from .as_mixture import as_mixture
 from .candidate import Candidate
-from .constants import DIP, HEDGE, KDD_FREEDOM_COST, MEAN_SHIFT, NEGLIGIBLE, SOLE
+from .constants import ABOUT_AS_GOOD, DIP, HEDGE, KDD_FREEDOM_COST, MANY_VALUES, MEAN_SHIFT, NEGLIGIBLE, SOLE
 from .interval_model import ScalarFit, drawn_together
 from .joint_fit import JointFit
 from .problem import Problem
@@ -96,7 +96,10 @@ class Blend:
             return cls(problem, members, scores, kdd_weight * (1 - hedge) + hedge, problem.reference.masses)
         closed = [(fit, weight) for fit, weight in members if fit.has_closed_form]
         # With several values the result is a mixture in any case, and a small one is of more use than a blend.
-        if sum(weight for _, weight in closed) >= SOLE or (several and members[0][0].has_closed_form):
+        # With many, the others' detail is mostly their prior's, so they must be clearly ahead.
+        lead = ABOUT_AS_GOOD if problem.data.loadings.count >= MANY_VALUES else 0.0
+        preferred = several and closed and closed[0][0].score + lead >= members[0][0].score
+        if preferred or sum(weight for _, weight in closed) >= SOLE:
             return cls(problem, [(closed[0][0], 1.0)], scores)
         return cls(problem, members, scores, kdd_weight, problem.reference.masses if kdd_weight else None)
 

@@ -30,6 +30,8 @@ ADEQUATE = 3.0  # standard errors of chi-squared, within which a fit leaves noth
 
 # The blend
 
+ABOUT_AS_GOOD = 1.5  # scores this close do not tell two fits apart
+MANY_VALUES = 8  # of w in a residue, from which its shape may be lost in their average
 NEGLIGIBLE = 0.05  # of the best weight: less is not worth drawing
 HEDGE = 0.5  # the most weight for kdd against a fit of several modes that is unsure of their shapes
 SOLE = 0.7  # closed forms with so much weight are represented by the best of them

@@ -14,7 +14,7 @@ from ..fit import Fit, Options, Tuning
 from . import mixture_residues, sample_sources
 from .blend import Blend, ranked
 from .candidates import CANDIDATES
-from .constants import MOST_TERMS
+from .constants import ABOUT_AS_GOOD, MANY_VALUES, MOST_TERMS
 from .contest import Contest
 from .interval_model import ScalarFit
 from .joint.splines import SplineFit
@@ -23,9 +23,7 @@ from .mixture_search import cap_warnings
 from .problem import Problem, problem_of
 from .product import AXES
 
-_MANY_VALUES = 8  # of w in a residue, from which its shape may be lost in their average
 _UNSURE = 0.2  # the error that then earns a warning
-_ABOUT_AS_GOOD = 1.5  # nats
 _PLAUSIBLE_WIDTH = 0.2  # of w's covariance: the least for a term whose width the data leave open
 
 
@@ -97,11 +95,11 @@ def auto(data: Binned, mdm: Mdm, options: Options) -> Fit:
 def _on_sums(data: Binned, mdm: Mdm, method: str) -> tuple[Contest[Any], list[str]]:
     """Run a method where each residue holds several values of w. If they hide its shape, fit wide terms and warn."""
     problem = problem_of(data, mdm)
-    if data.loadings.count < _MANY_VALUES:
+    if data.loadings.count < MANY_VALUES:
         return _run(problem, method), []
     mixtures = _run(problem, "mixture")
     best = max(fit.score for fit in mixtures.found)
-    doubt = max(fit.error() for fit in mixtures.found if fit.score > best - _ABOUT_AS_GOOD)
+    doubt = max(fit.error() for fit in mixtures.found if fit.score > best - ABOUT_AS_GOOD)
     if doubt <= _UNSURE:
         return mixtures if method == "mixture" else _run(problem, method), []
     warning = Message(
