@@ -1,16 +1,23 @@
 """What `learn` found, on one screen."""
 
+import re
 from itertools import zip_longest
 
 from .errors import printable
 from .summary import Record, heading, table, warning_lines, wrapped
 
 _ROLES = ("longitude", "latitude", "height", "z", "sigma", "u", "time", "id")
+_ROUNDING = 1e-9
 _MEANINGS = {
     "random_walk": "the change in one step",
     "constant_velocity": "the acceleration during a step",
     "constant_acceleration": "the change of acceleration in a step",
 }
+
+
+def _figure(value: float, size: float) -> str:
+    """Return three digits, or 0 for what is only rounding beside `size`."""
+    return "0" if abs(value) <= _ROUNDING * size else f"{value:.3g}"
 
 
 def _how_it_was_read(record: Record) -> list[str]:
@@ -37,6 +44,11 @@ def _how_it_was_read(record: Record) -> list[str]:
     return lines + list(map(wrapped, doubts))
 
 
+def _without_unit(name: str, unit: str) -> str:
+    """Return a column's name without its unit in brackets, which the table has a column for."""
+    return (re.sub(r"\s*[\[(](?![\d,]+[\])])[^\])]*[\])]$", "", name) or name) if unit else name
+
+
 def _noises(record: Record) -> list[str]:
     """Return a row for each axis of w and of v. Stated sigmas are put back into v at their usual size."""
     names, rows = [], []
@@ -46,18 +58,20 @@ def _noises(record: Record) -> list[str]:
         ("v", record["sensors"], record["noise_density"], sigmas),
     ):
         for i, (axis, unit, scale) in enumerate(zip(axes, record["units"][symbol], scales, strict=True)):
-            figures = [density["mean"][i], density["cov"][i][i] ** 0.5]
+            std = density["cov"][i][i] ** 0.5
+            figures = [density["mean"][i], std]
             figures += [values[i] for level, values in density["quantiles"].items() if level != "0.5"]
             label = symbol if len(axes) == 1 else f"{symbol}[{i}]"  # messages count the axes
-            names.append(label if axis == label else f"{label} {axis}")
-            rows.append([printable(unit), *(f"{scale * figure + 0.0:.3g}" for figure in figures)])
+            names.append(label if axis == label else f"{label} {_without_unit(axis, unit)}")
+            rows.append([printable(unit), *(_figure(scale * figure, scale * std) for figure in figures)])
     levels = [f"{100 * float(level):g}%" for level in record["density"]["quantiles"] if level != "0.5"]
     return table(["Noise", "unit", "mean", "std", *levels], names, rows)
 
 
 def _for_a_kalman_filter(record: Record) -> list[str]:
     def rows(matrix: list[list[float]]) -> list[str]:
-        cells = [[f"{value:.3g}" for value in row] for row in matrix]
+        stds = [abs(row[i]) ** 0.5 for i, row in enumerate(matrix)]
+        cells = [[_figure(value, stds[i] * stds[j]) for j, value in enumerate(row)] for i, row in enumerate(matrix)]
         width = max(len(cell) for row in cells for cell in row)
         return ["[" + " ".join(cell.rjust(width) for cell in row) + "]" for row in cells]
 
