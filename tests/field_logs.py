@@ -60,6 +60,19 @@ def danish_ais(rng):
     return pd.DataFrame(columns | {"SOG": d.sog, "Name": d.name, "ETA": eta, "A": d.length}).to_csv(index=False)
 
 
+def harbour(rng):
+    """Ships under way that report every few seconds, and moored ones that report every three minutes."""
+    ships = []
+    for i in range(10):
+        moving = i % 2
+        t = np.cumsum(rng.choice([9.0, 10, 11, 20] if moving else [179.0, 180, 181], 100))
+        lon, lat, _ = fixes(t, rng, 10 + i / 9, acceleration=0.01 * moving, sigma=3, speed=5 * moving)
+        ships.append(pd.DataFrame({"mmsi": 257000000 + i, "date_time_utc": stamps(t), "lon": lon, "lat": lat}))
+    d = pd.concat(ships, ignore_index=True)
+    d.loc[150::200, "lon"] = 181.0
+    return d.to_csv(index=False, sep=";")
+
+
 def rtklib_weeks(rng):
     t = np.arange(500.0)
     lines = ["% program   : RTKPOST ver.2.4.3", "% obs start : 2030/01/01 00:00:00.0 GPST (week2608 172800.0s)", "%"]

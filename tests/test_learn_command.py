@@ -13,6 +13,7 @@ import pytest
 from command_line import TIMED, WALK, files, record, run, walk, write_log
 
 import kdd_fast as kdd
+from kdd_fast._cli.learned_summary import learned_summary
 
 LOGS = Path(__file__).with_name("fixtures") / "logs"
 X, T = walk(), np.arange(600)
@@ -150,3 +151,21 @@ def test_a_very_short_log_is_no_internal_error(tmp_path, rows):
         tmp_path / "log.csv", time=T[:rows], id=T[:rows] % 2, lat=50 + X[:rows] / 1e5, lon=8 + T[:rows] / 1e5
     )
     assert re.search("Too few steps|no column of changing numbers", run("learn", log, code=1).stderr)
+
+
+def test_moored_ships_do_not_choose_the_model(tmp_path):
+    log = field_logs.written("harbour", tmp_path)
+    found = record("learn", log, *GAUSSIAN)
+    assert found["model"]["model"]["kind"] == "constant_velocity"
+    assert found["guessed"]["doubts"][0].startswith("5 of 10 tracks hardly move")
+    assert found["file"]["left_out"] == {"no_fix": 5}
+    found = record("learn", log, *GAUSSIAN, "--set", "columns.moving=true")
+    assert found["file"]["left_out"] == {"no_fix": 5, "parked": 500}
+    np.testing.assert_allclose(stds(found["learned"]["Q"]), 0.01, rtol=0.15)
+    np.testing.assert_allclose(stds(found["learned"]["R"]), 3, rtol=0.15)
+
+
+def test_the_summary_prints_rounding_as_zero_and_a_unit_once(tmp_path):
+    found = record("learn", write_log(tmp_path / "log.csv", **{"t": np.arange(600), "level [mm]": walk()}))
+    found["noise_density"]["mean"] = [4.6e-23]
+    assert re.search(r"^v level +mm +0 ", learned_summary(found), re.MULTILINE)

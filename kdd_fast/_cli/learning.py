@@ -46,7 +46,8 @@ def _options(section: Section) -> dict[str, Any]:
 def _for_other_logs(log: ModelledLog) -> dict[str, Any]:
     """Return the model file as it applies to another log: w belongs to this one's step."""
     document = deepcopy(log.spec.document)
-    document["columns"].pop("tracks", None)
+    for choice in ("tracks", "moving"):
+        document["columns"].pop(choice, None)
     if log.clock.step is not None:
         document.setdefault("time", {})["step"] = log.clock.step
     return document

@@ -18,6 +18,7 @@ _CAUSES = {
     "outlier": "with an outlier",
     "no_id": "without an ID",
     "other_track": "of other tracks",
+    "parked": "of tracks that hardly move",
     "no_time": "without a time",
     "no_reading": "without a reading",
     "no_fix": "without a fix",

@@ -20,7 +20,11 @@ KINDS = ("random_walk", "constant_velocity", "constant_acceleration")
 MATRICES = ("F", "H", "G", "noise_gain")
 _KEYS = {
     "model": ("kind", *MATRICES),
-    "columns": ("z", "u", "time", "sigma", "corr", "latitude", "longitude", "height", "id", "tracks", "held", "unit"),
+    "columns": (
+        *("z", "u", "time", "sigma", "corr", "held", "unit"),
+        *("latitude", "longitude", "height"),
+        *("id", "tracks", "moving"),
+    ),
     "scale": (),  # its keys, and those of the next two, are the user's own
     "wrap": (),
     "unknowns": (),

@@ -14,6 +14,7 @@ from .table import Block, Flags, Floats, Ints, Table
 
 TURN = -1  # the key in `Block.values` of the angle between true north and the map's
 _MANY_CLASHES = 0.05  # of the rows
+_PARKED = 0.02, 0.1  # of the extent of a track that goes far, and of its extent for each step
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,14 @@ class Tracks:
     def apart(self) -> list["Tracks"]:
         edges = [*np.flatnonzero(self.first), len(self.track)]
         return [self[start:stop] for start, stop in pairwise(edges)]
+
+    def parked(self, columns: list[int]) -> Flags:
+        """Return whether each row's track stays in one place, beside the tracks that go far."""
+        starts, own = np.flatnonzero(self.first), np.cumsum(self.first) - 1
+        points = np.column_stack([self.block.values[column] for column in columns])
+        extent = np.nan_to_num(np.fmax.reduceat(points, starts) - np.fmin.reduceat(points, starts)).max(axis=1)
+        sizes = np.column_stack([extent, extent / np.maximum(np.bincount(own) - 1, 1)])[own]  # short is not parked
+        return (sizes < _PARKED * np.quantile(sizes, 0.9, axis=0)).all(axis=1)
 
 
 def _first_values(values: Floats, starts: Ints) -> Floats:
@@ -79,7 +88,11 @@ class Arranger:
             values = tracks.block.values[column] = tracks.block.values[column].copy()
             for part in np.split(values, np.flatnonzero(tracks.first)[1:]):
                 part[~np.isnan(part)] = np.unwrap(part[~np.isnan(part)], period=abs(period))
-        return self._mapped(tracks) if self._columns.geodetic else tracks
+        if self._columns.geodetic:
+            tracks = self._mapped(tracks)
+        if self._spec.columns.flag("moving"):
+            tracks = self._without(tracks, tracks.parked(self._columns.z[:2]), "parked")
+        return tracks
 
     def _empty(self, tracks: Tracks) -> Flags:
         return np.all([np.isnan(tracks.block.values[column]) for column in self._columns.z], axis=0)
@@ -125,7 +138,8 @@ class Arranger:
         longitude, latitude = (block.values[column] for column in self._columns.z[:2])
         zeros = (latitude == 0) & (longitude == 0)
         near_zero = np.hypot(latitude, longitude) < 0.01
-        void = (np.abs(latitude) == 91) | (zeros & (2 * (near_zero & ~zeros).sum() <= (~zeros).sum()))
+        ais_void = (longitude == 181) & ~(np.abs(longitude - 181) < 0.1)[longitude != 181].any()  # unless 0 to 360
+        void = (np.abs(latitude) == 91) | ais_void | (zeros & (2 * (near_zero & ~zeros).sum() <= (~zeros).sum()))
         beyond = ~void & ((np.abs(latitude) > 90) | (np.abs(longitude) > 360))
         if beyond.any():
             row = int(beyond.argmax())

@@ -21,6 +21,19 @@ _SHORTEST_BLOCK = 20
 _WILD = 5.0  # nats: no one reading counts for more
 _BY_ROW = "dt^0"  # a gain for steps of any length that does not scale the noise
 _CLEAR = 2.0  # standard errors by which a larger model must win
+_FEW_PARKED = 0.05  # of the rows
+
+
+def _under_way(draft: Draft, log: ModelledLog) -> Tracks:
+    """Return the tracks that move. A moored ship says nothing of how ships move, and favours any stiffer model."""
+    tracks = log.tracks(None, lambda share: None)
+    parked = tracks.parked(log.columns.z[:2])
+    if parked.mean() > _FEW_PARKED:
+        draft.doubts.append(
+            f"{(parked & tracks.first).sum():,} of {log.track_count:,} tracks hardly move, and make Q too small "
+            "for the others. --set columns.moving=true leaves them out."
+        )
+    return tracks[~parked]
 
 
 def _part(tracks: Tracks) -> Tracks:
@@ -72,7 +85,7 @@ def guess_kind(draft: Draft, show: Callable[[str, float | None], None]) -> None:
         except InputError:  # it is too short; of any other fault, the command that reads it whole will tell
             return np.full(len(part.track), np.nan)
 
-    part = _part(log_of(kind=KINDS[0]).tracks(None, lambda share: None))
+    part = _part(_under_way(draft, log_of(kind=KINDS[0])))
     chosen, best = KINDS[0], scores_of(kind=KINDS[0])
     reason = (
         "the log is too short to compare kinds"

@@ -64,7 +64,7 @@ class Readings:
         self._points = np.column_stack([sample.values[column] for column in measured.columns[:2]])
         self._read = np.isfinite(self._points).all(axis=1)
         if measured.geodetic:
-            self._read &= self._points.any(axis=1) & (np.abs(self._points[:, -1]) != 91)
+            self._read &= self._points.any(axis=1) & (np.abs(self._points[:, -1]) != 91) & (self._points[:, 0] != 181)
 
     def times(self, columns: list[int]) -> Floats:
         return np.sum([self.sample.values[column] for column in columns], axis=0)
