@@ -84,6 +84,23 @@ def rtklib_weeks(rng):
     return "\n".join(lines) + "\n"
 
 
+def geolife(rng):
+    t = np.arange(400.0)
+    lon, lat, up = fixes(t, rng)
+    up[7] = -777 * 0.3048
+    columns = [
+        lat,
+        lon,
+        0 * up,
+        (up / 0.3048).round(1),
+        25569 + (EPOCH + t) / 86400,
+        stamps(t, "%Y-%m-%d"),
+        stamps(t, "%X"),
+    ]
+    settings = "A track\nWGS 84\nAltitude is in Feet\nReserved 3\n0,2,255,My Track,0,0,2,8421376\n0\n"
+    return settings + pd.DataFrame(dict(enumerate(columns))).to_csv(index=False, header=False)
+
+
 def px4_gps(rng):
     t = np.arange(600) / 5
     lon, lat, up = fixes(t, rng)

@@ -57,6 +57,8 @@ EXPECTED = {
     "rtklib_weeks": RTKLIB | unit("s"),
     "px4_gps": place("lon", "lat", "alt", time="time_utc_usec", sigma=["eph", "eph", "epv"])
     | {"scale.lon": 1e-7, "scale.lat": 1e-7, "scale.alt": 1e-3, "time.unit": "us"},
+    "geolife": place("longitude", "latitude", "altitude [ft]", time=["date", "time"])
+    | {"scale.altitude [ft]": 0.3048, "file.missing": [-777]},
     "px4_local": {"z": ["x", "y", "z"], "time": "timestamp"} | unit("us"),
     "ardupilot": place("Lng", "Lat", "Alt", time="GMS") | unit("ms"),
     "phone": PHONE
@@ -227,3 +229,54 @@ def test_any_table_gives_runs_or_an_error_of_ours(tmp_path, seed):
                 log = ModelledLog(spec, table)
                 read += log.model(log.in_runs(log.tracks(1, lambda share: None))).n_z > 0
     assert read > 10
+
+
+def _minutes(angle):
+    return 100 * (angle // 1) + 60 * (angle % 1)
+
+
+def _seconds(angle, letter):
+    return f"{angle // 1:.0f}\u00b0{angle * 60 % 60 // 1:.0f}'{angle * 3600 % 60:.4f}''{letter}"
+
+
+POSITIONS = {  # from the degrees west and south
+    "ddmm": lambda w, s: {"lat": -_minutes(s), "lon": -_minutes(w)},
+    "ddmm and letters": lambda w, s: {"lat": _minutes(s), "NS": ["S"] * 99, "lon": _minutes(w), "EW": ["W"] * 99},
+    "ddmmS": lambda w, s: {"lat": [f"{v}S" for v in _minutes(s)], "lon": [f"{v}W" for v in _minutes(w)]},
+    "letters": lambda w, s: {"LATITUDE N/S": [f"{v}S" for v in s], "LONGITUDE E/W": [f"W {v}" for v in w]},
+    "seconds": lambda w, s: {"lat": [_seconds(v, "S") for v in s], "lon": [_seconds(v, "W") for v in w]},
+    "1e-6": lambda w, s: {"lat": np.rint(-1e6 * s), "lon": np.rint(-1e6 * w)},
+    "1e-7": lambda w, s: {"lat": np.rint(-1e7 * s), "lon": np.rint(-1e7 * w)},
+    "E7": lambda w, s: {"latitudeE7": np.rint(-1e7 * s), "longitudeE7": np.rint(-1e7 * w)},
+    "AIS": lambda w, s: {"mmsi": [219000001] * 99, "lat": np.rint(-6e5 * s), "lon": np.rint(-6e5 * w)},
+}
+
+
+def read_as_guessed(log):
+    draft = guess_model(log, ["model.kind=random_walk"], lambda *_: None)
+    spec = checked(draft.path, tomllib.loads(draft.text()))
+    with open_table(log, spec.file) as table:
+        modelled = ModelledLog(spec, table)
+        tracks = modelled.tracks(1, lambda share: None)
+    return tracks, [tracks.block.values[column] for column in modelled.columns.z]
+
+
+@pytest.mark.parametrize("form", POSITIONS)
+def test_positions_in_any_form(tmp_path, form):
+    west, south, _ = field_logs.fixes(np.arange(99.0), np.random.default_rng(0), 70.998, 33.999)
+    tracks, z = read_as_guessed(write_log(tmp_path / "log.csv", t=T[:99], **POSITIONS[form](west, south)))
+    np.testing.assert_allclose(tracks.maps.to_degrees(tracks.track, *z), [-west, -south], atol=1e-6, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("form", "column", "cell", "message"),
+    [
+        ("ddmm and letters", "NS", "X", "line 52, column 'NS': this is not N or S"),
+        ("seconds", "lat", "33 61 0 S", "line 52, column 'lat': '33 61 0 S' is not an angle"),
+    ],
+)
+def test_a_bad_angle_is_named(tmp_path, form, column, cell, message):
+    columns = POSITIONS[form](*field_logs.fixes(np.arange(99.0), np.random.default_rng(0))[:2])
+    columns[column][50] = cell
+    with pytest.raises(InputError, match=message):
+        read_as_guessed(write_log(tmp_path / "log.csv", t=T[:99], **columns))

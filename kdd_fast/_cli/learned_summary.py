@@ -6,7 +6,7 @@ from itertools import zip_longest
 from .errors import printable
 from .summary import Record, heading, table, warning_lines, wrapped
 
-_ROLES = ("longitude", "latitude", "height", "z", "sigma", "u", "time", "id")
+_ROLES = ("longitude", "latitude", "height", "hemispheres", "z", "sigma", "u", "time", "id")
 _ROUNDING = 1e-9
 _MEANINGS = {
     "random_walk": "the change in one step",
@@ -36,6 +36,7 @@ def _how_it_was_read(record: Record) -> list[str]:
     lines.append(wrapped(f"Model: {meaning}{uneven}." + (f" Guessed, as {why}." if why else "")))
     factors = [f"{name} x {factor:.6g}" for name, factor in model.get("scale", {}).items()]
     factors += [f"{name} wraps at {period:.6g}" for name, period in model.get("wrap", {}).items()]
+    factors += [f"angles in {angles}"] if (angles := model["columns"].get("angles")) else []
     factors += [f"missing = {model['file']['missing']}"] if "file.missing" in guessed["keys"] else []
     lines += [wrapped(f"Values: {'; '.join(factors)}")] if factors else []
     doubts = list(guessed["doubts"])

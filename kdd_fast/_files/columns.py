@@ -1,6 +1,7 @@
 """The columns that a model file names, found in a log."""
 
 from .._messages import InputError
+from .geodesy import MINUTES
 from .model_file import ModelFile
 from .section import Section, is_real
 from .table import Table
@@ -26,6 +27,7 @@ class Columns:
         z: The measurements: longitude, latitude and height if the file names them, and then those of its key z.
         sensors, units: A name for each of those, and its unit or "".
         held: Groups of measurements, each of which is stale where all of it repeats the row before.
+        hemispheres: The columns of E or W and of N or S, if there are any.
         scales, periods: By column, its unit factor, and the length after which it wraps.
     """
 
@@ -42,6 +44,12 @@ class Columns:
         self.time, self.id = _found(section, "time", table), _found(section, "id", table)
         self.scales, self.periods = _by_column(spec.scale, table), _by_column(spec.wrap, table)
         self.held = self._held(section, table)
+        self.in_minutes = section.choice("angles", ("degrees", MINUTES)) == MINUTES
+        self.hemispheres = _found(section, "hemispheres", table)
+        if (self.in_minutes or self.hemispheres) and not self.geodetic:
+            raise InputError("[columns] angles and hemispheres need a latitude and a longitude.")
+        if len(set(self.hemispheres) - {*self.z, *self.time}) != 2 * ("hemispheres" in section):
+            raise section.wrong("hemispheres", "two columns of letters: that of E or W, and that of N or S")
         if len(set(self.z)) < len(self.z):
             raise InputError("[columns] z names a column twice.")
         if both := set(self.id) & {*self.z, *self.time}:

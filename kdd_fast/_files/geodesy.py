@@ -12,6 +12,8 @@ import numpy as np
 from .table import Floats, Ints
 
 FARTHEST = 2.5e6  # metres from the centre, where lengths stretch by 2.6 %
+MINUTES = "ddmm"  # the form of angles like 5612.345
+HEMISPHERES = {"E": 1.0, "W": -1.0}, {"N": 1.0, "S": -1.0}  # the signs of a longitude and a latitude
 _SLIGHT_TURN = np.radians(2.0)
 
 
@@ -19,6 +21,12 @@ def _ellipsoid() -> Any:
     from pyproj import Geod
 
     return Geod(ellps="WGS84")
+
+
+def from_minutes(digits: Floats) -> Floats:
+    """Return the degrees of numbers like 5612.345, and infinity for those with over 60 minutes."""
+    degrees, minutes = np.divmod(np.abs(digits), 100)
+    return np.sign(digits) * np.where(minutes > 60, np.inf, degrees + minutes / 60)
 
 
 def _centre(longitude: Floats, latitude: Floats) -> tuple[float, float]:

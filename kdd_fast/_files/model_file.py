@@ -22,7 +22,7 @@ _KEYS = {
     "model": ("kind", *MATRICES),
     "columns": (
         *("z", "u", "time", "sigma", "corr", "held", "unit"),
-        *("latitude", "longitude", "height"),
+        *("latitude", "longitude", "height", "angles", "hemispheres"),
         *("id", "tracks", "moving"),
     ),
     "scale": (),  # its keys, and those of the next two, are the user's own

@@ -164,7 +164,7 @@ class ModelledLog:
         marks = [float(item) for item in options.missing if is_real(item)]
         with np.errstate(over="ignore"):
             marks += np.array(marks, np.float32).tolist()
-        for block in self.table.read(self._columns, self._time, threads, self.columns.id):
+        for block in self.table.read(self._columns, self._time, threads, self.columns.id + self.columns.hemispheres):
             progress(self.table.progress)
             if options.every > 1:
                 block, seen = block[-seen % options.every :: options.every], seen + len(block)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._messages import InputError
 from .columns import Columns
-from .geodesy import FARTHEST, LocalMaps
+from .geodesy import FARTHEST, HEMISPHERES, LocalMaps, from_minutes
 from .model_file import ModelFile
 from .names import suggestion
 from .table import Block, Flags, Floats, Ints, Table
@@ -73,6 +73,7 @@ class Arranger:
         if self._skips:
             tracks = self._without(tracks, self._empty(tracks), "no_reading")
         if self._columns.geodetic:
+            self._to_degrees(tracks.block)
             void = self._blank_void_fixes(tracks.block)
             if self._columns.time and len(self._columns.z) <= 3 and not self._has_inputs:  # their times are void too
                 tracks = self._without(tracks, void, None)
@@ -133,6 +134,22 @@ class Arranger:
                 return index
         raise InputError(f"{self._table.path} has no track {wanted!r}. {suggestion(wanted, names, 'tracks')}")
 
+    def _to_degrees(self, block: Block) -> None:
+        place, values = self._columns.z[:2], block.values
+        for column in place if self._columns.in_minutes else ():
+            values[column] = from_minutes(values[column])
+            self._refuse(block, np.isinf(values[column]), column, "this has over 60 minutes. Check angles")
+        for column, letters, signs in zip(place, self._columns.hemispheres, HEMISPHERES, strict=False):
+            known = [signs.get(text.upper(), np.nan) for text in self._table.labels[letters]]
+            sign = np.append(known, np.nan)[np.nan_to_num(values[letters], nan=-1).astype(np.int64)]
+            unsigned = np.isnan(sign) & (np.abs(values[column]) > 0)
+            self._refuse(block, unsigned, letters, f"this is not {' or '.join(signs)}. Check hemispheres")
+            values[column] = np.abs(values[column]) * np.nan_to_num(sign)
+
+    def _refuse(self, block: Block, rows: Flags, column: int, problem: str) -> None:
+        if rows.any():
+            raise InputError(f"{self._table.place(block.lines[rows.argmax()], column)}: {problem} under [columns].")
+
     def _blank_void_fixes(self, block: Block) -> Flags:
         """Blank what receivers write when they have no fix: 0 and 0, or in AIS 91 and 181."""
         longitude, latitude = (block.values[column] for column in self._columns.z[:2])
@@ -146,8 +163,8 @@ class Arranger:
             raise InputError(
                 f"{self._table.place(block.lines[row])}: {latitude[row]:g} and {longitude[row]:g} are no latitude "
                 "and longitude in degrees.",
-                remedy="Check that the two are not swapped. Give a factor to degrees under [scale], or list a "
-                "placeholder in missing = [...] under [file].",
+                remedy="Check that the two are not swapped. Give a factor to degrees under [scale], set "
+                'angles = "ddmm" under [columns], or list a placeholder in missing = [...] under [file].',
             )
         self._count("no_fix", void)
         for axis, column in zip(("east", "north", "up"), self._columns.z, strict=False):

@@ -9,18 +9,17 @@ import numpy as np
 
 from ..._messages import InputError
 from ..table import Floats
+from .degrees import guess_degrees
 from .draft import Draft
 from .sample import Sample, present
 from .sigmas import sigma_of
-from .vocabulary import METRES
 
 _VECTORS = (("east", "north", "up"), ("x", "y", "z"))
-_TO_DEGREES = {"rad": 180 / np.pi, "semicircles": 180 / 2**31}
 _PLACEHOLDERS = [
     sign * nines
     for nines in (99.0, 99.9, 99.99, 99.999, 999.0, 999.9, 9999.0, 9999.9, 99999.0, 999999.0)
     for sign in (-1, 1)
-]
+] + [-777.0, -32767.0, -32768.0]
 _LISTED = 6
 
 
@@ -203,26 +202,6 @@ def _chosen(draft: Draft, taken: list[int]) -> Measured:
     return Measured(columns, geodetic=True)
 
 
-def _degrees_and_metres(draft: Draft, columns: list[int]) -> None:
-    """Find the factors that make degrees of longitude and latitude, and metres of the height."""
-    sample = draft.sample
-    sizes = np.abs(present(np.concatenate([sample.values[column] for column in columns[:2]])))
-    name = sample.words(columns[1])
-    in_ticks = np.sum(sizes > 1e5) > 0.5 * np.sum(sizes > 0) and sample.is_whole(columns[1])
-    unit = "semicircles" if in_ticks and name.stem == ("position",) else name.unit  # as Garmin's FIT names them
-    factor = _TO_DEGREES.get(unit, 1e-7 if in_ticks else 1.0)
-    for column in columns[:2] if factor != 1 else ():
-        draft.put_factor("scale", column, factor, f"from {unit if unit in _TO_DEGREES else '1e-7 degrees'} to degrees")
-    if draft.get("columns", "height"):
-        unit = sample.words(columns[2]).unit
-        if unit not in METRES and factor == 1e-7 and sample.is_whole(columns[2]):
-            unit = "mm"
-            if draft.factor("scale", columns[2]) is None:
-                draft.doubts.append(f"{sample.name(columns[2])!r} was taken to be in mm, as in PX4 and MAVLink.")
-        if METRES.get(unit, 1.0) != 1:
-            draft.put_factor("scale", columns[2], METRES[unit], f"from {unit} to metres")
-
-
 def _placeholders(values: Floats) -> list[float]:
     """Return the numbers like -999 that lie far outside all others."""
     rest = present(values[~np.isin(values, _PLACEHOLDERS)])
@@ -242,7 +221,7 @@ def guess_measurements(draft: Draft) -> Measured:
         draft.add_missing(marks)
         sample.blank(column, marks)
     if measured.geodetic and len(measured.columns) > 1:
-        _degrees_and_metres(draft, measured.columns)
+        guess_degrees(draft, measured.columns)
     elif any(units := [sample.words(column).unit for column in measured.columns]) and not draft.document.get("scale"):
         draft.put("columns", "unit", units if len(set(units)) > 1 else units[0], "for the summary")
     return measured

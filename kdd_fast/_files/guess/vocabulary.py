@@ -184,6 +184,7 @@ def parsed(name: str) -> Name:
     bracket = re.search(r"[\[(]([^\])]*)[\])]\s*$", name)
     unit = bracket[1].strip() if bracket and not re.fullmatch(r"[\d, ]*", bracket[1]) else ""
     bare = name[: bracket.start()] if bracket and unit else name
+    bare = re.sub(r"(?i)\b(?:N/S|E/W)\b", "", bare)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", re.sub("hMSL|iTOW", _lower, bare))
     words = [part for word in re.findall(r"[^\W\d_]+|\d+", spaced.lower()) for part in _unglued(word)]
     if not unit and len(words) > 1 and words[-1] in _UNIT_OF and words[-2] not in ("per", "m", "mm", "rad", "deg"):

@@ -89,6 +89,7 @@ def _binary_table(path: Path, start: bytes, stream: Any, on_disk: bool, options:
 def _text_table(path: Path, start: bytes, stream: Any, file: Any, options: FileOptions) -> Table:
     from .gpx import gpx_table
     from .nmea import is_nmea, nmea_table
+    from .plt import is_plt, plt_table
     from .records import is_records, records_table
     from .text import TextTable
 
@@ -101,6 +102,8 @@ def _text_table(path: Path, start: bytes, stream: Any, file: Any, options: FileO
     if is_nmea(start):
         return nmea_table(path, stream, options)
     _refuse(path, start, _NOT_READ_WITHOUT_NMEA)
+    if is_plt(start):
+        return plt_table(path, stream, options)
     if is_records(start):
         return records_table(path, stream, options)
     return TextTable(path, stream, file, options)

@@ -21,6 +21,7 @@ import pyarrow.csv
 from ..._messages import InputError
 from ..names import decode, readings, shown
 from ..table import Block, FileOptions, Ints, Table, whole_times
+from .angles import degrees, holds_angles
 from .cells import (
     MISSING,
     BadCell,
@@ -116,6 +117,9 @@ class TextTable(Table):
             for kind, test in ((self.numeric, is_number), (self.dated, is_date)):
                 if 2 * sum(map(test, cells)) > len(cells):
                     kind.append(i)
+        self._angles = {i for i, cells in enumerate(layout.samples) if holds_angles(self.name(i), cells)}
+        self.numeric = sorted({*self.numeric, *self._angles})
+        self.dated = [i for i in self.dated if i not in self._angles]
         self.textual = [i for i, cells in enumerate(layout.samples) if cells and i not in self.numeric + self.dated]
         self.warnings += layout.warnings
         if not layout.headers:
@@ -158,7 +162,7 @@ class TextTable(Table):
         types = {c: pa.float64() if self._layout.marks[c] == mark else pa.binary() for c in columns}
         for column in time:
             types[column] = self._time_type(column, mark) if len(time) == 1 and column not in columns else pa.binary()
-        types |= dict.fromkeys(labels, pa.binary())
+        types |= dict.fromkeys([*labels, *self._angles.intersection(columns)], pa.binary())
         dates, line = Dates(self._options.day_first), self._layout.start + 1
         size = self.path.stat().st_size
         for data, footer, parsed in self._parsed(types, mark, threads):
@@ -316,7 +320,9 @@ class TextTable(Table):
 
     def _is_row(self, line: str) -> bool:
         cells = split(line, self._layout.delimiter)
-        return len(cells) == self._layout.width and all(is_value(cells[c]) for c in self.numeric or self.dated)
+        return len(cells) == self._layout.width and all(
+            is_value(cells[c]) or c in self._angles for c in self.numeric or self.dated
+        )
 
     def _fitted(self, row: list[str], line: int, columns: list[int]) -> list[str]:
         """Return a row of another width, if it differs only in remarks after the last value."""
@@ -347,6 +353,8 @@ class TextTable(Table):
         text = {c: trimmed(cells, self._missing) for c, cells in parsed.items() if cells.type == pa.binary()}
 
         def plain(column: int) -> Any:
+            if column in self._angles:
+                return degrees(text[column], self._options.lenient)
             if column in text and self._options.lenient:
                 return numbers(only_numbers(text[column], marks[column]), marks[column])
             return numbers(text[column], marks[column], stated) if column in text else floats_of(parsed[column])
