@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import field_logs
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
@@ -280,3 +281,101 @@ def test_a_bad_angle_is_named(tmp_path, form, column, cell, message):
     columns[column][50] = cell
     with pytest.raises(InputError, match=message):
         read_as_guessed(write_log(tmp_path / "log.csv", t=T[:99], **columns))
+
+
+LON, LAT, UP = field_logs.fixes(T / 1.0, np.random.default_rng(0))
+Y, SPREAD = walk(seed=1), 0.2 + T % 2 / 9
+TICKS = {"lon": np.rint(1e7 * LON), "lat": np.rint(1e7 * LAT), "alt": np.rint(1e3 * UP)}
+NAMINGS = {  # the columns beside the time, and some keys of the guess
+    "satellites": (
+        {
+            "SvPositionXEcefMeters": Y,
+            "SvPositionYEcefMeters": X,
+            "WlsPositionXEcefMeters": X,
+            "WlsPositionYEcefMeters": Y,
+        },
+        {"z": ["WlsPositionXEcefMeters", "WlsPositionYEcefMeters"]},
+    ),
+    "offsets": (
+        {"X": X, "Y": Y, "dN": X, "dE": Y, "Sn": SPREAD, "Se": SPREAD, "Rne": SPREAD},
+        {"z": ["dE", "dN"], "sigma": ["Se", "Sn"], "corr": ["Rne"]},
+    ),
+    "vertical": (
+        {"North": X, "East": Y, "Vertical": -X}
+        | {f"{a} Std. Deviation": SPREAD for a in ("North", "East", "Vertical")},
+        {"sigma": ["East Std. Deviation", "North Std. Deviation", "Vertical Std. Deviation"]},
+    ),
+    "movebank": (
+        {"location-long": LON, "location-lat": LAT, "utm-easting": X, "utm-northing": Y}
+        | {"eobs:horizontal-accuracy-estimate": SPREAD},
+        {"latitude": "location-lat", "sigma": ["eobs:horizontal-accuracy-estimate"] * 2},
+    ),
+    "mavlink": (
+        TICKS | {"eph": 70 + T % 9, "h_acc": 100 + T % 7, "v_acc": 100 + T % 7},
+        {"sigma": ["h_acc", "h_acc", "v_acc"], "scale.h_acc": 1e-3},
+    ),
+    "ships on a map": (
+        {"MMSI": 219000001 + 0 * T, "X": LON, "Y": LAT, "accuracy": 1 + 0 * T},
+        {"longitude": "X", "latitude": "Y", "sigma": None},
+    ),
+    "bench": ({"Ambient": Y, "BattV": -Y, "Temperature": X}, {"z": ["Temperature"]}),
+    "providers": (
+        {"provider": np.where(T % 3, "GPS", "NLP"), "lon": LON + 1e-3 * (T % 3 == 0), "lat": LAT},
+        {"id": "provider", "tracks": ["GPS"]},
+    ),
+}
+
+
+@pytest.mark.parametrize("name", NAMINGS)
+def test_namings(tmp_path, name):
+    columns, expected = NAMINGS[name]
+    found = guess(write_log(tmp_path / "log.csv", t=T, **columns))
+    assert {key: found.get(key) for key in expected} == expected
+
+
+@pytest.mark.parametrize(
+    ("columns", "doubt"),
+    [
+        ({"heater": T // 50 % 2, "temperature": X}, "If 'heater' drives it"),
+        ({"gyro_x": X, "gyro_y": Y, "acc_x": Y, "acc_y": X}, "other vectors like it, starting at 'acc_x'"),
+        ({"time": [f"day 1 at {k}" for k in T], "x": X}, "'time' was not used"),
+    ],
+)
+def test_what_was_passed_over_is_named(tmp_path, columns, doubt):
+    assert doubt in run("init", write_log(tmp_path / "log.csv", **columns), "--kind", "random_walk").stdout
+
+
+def test_a_speed_does_not_stand_in_for_positions_that_cannot_be_read(tmp_path):
+    log = write_log(tmp_path / "log.csv", t=T, sog=X, geometry=[f"POINT ({lon} 56)" for lon in LON])
+    assert "positions as WKT" in run("init", log, code=1).stderr
+    assert guess(log, "--z", "sog")["z"] == ["sog"]
+
+
+def test_a_row_of_units(tmp_path):
+    log = write_log(tmp_path / "log.csv", time=1000 * T, lon=LON, lat=LAT, alt=UP)
+    log.write_text(log.read_text().replace("\n", "\nms,deg,deg,ft\n", 1))
+    assert guess(log) == place("lon", "lat", "alt", time="time") | unit("ms") | {"scale.alt": 0.3048}
+
+
+@pytest.mark.parametrize("first_day", [47483.9, 741443.9])
+def test_serial_dates(tmp_path, first_day):
+    assert guess(write_log(tmp_path / "log.csv", time=first_day + T / 86400, x=X))["time.scale"] == 86400
+
+
+def test_a_time_of_day_before_its_date(tmp_path):
+    utc = field_logs.stamps(T, "%H:%M:%S.000 %m/%d/%Y")
+    tracks, _ = read_as_guessed(write_log(tmp_path / "log.csv", Index=2 * T, UTC=utc, x=X))
+    assert (tracks.block.steps() == 1).all()
+
+
+def test_segments_without_a_time_are_tracks(tmp_path):
+    assert guess(write_log(tmp_path / "log.csv", segment=T // 300, x=X))["id"] == "segment"
+    assert "id" not in guess(write_log(tmp_path / "log.csv", t=T, segment=T // 300, x=X))
+
+
+def test_hdf5_groups_of_several_rates_with_units(tmp_path):
+    with h5py.File(log := tmp_path / "log.h5", "w") as file:
+        file.update({"gps/t": 1000 * T, "gps/lon": LON, "gps/lat": LAT, "imu/t": np.arange(5000), "imu/x": walk(5000)})
+        file["gps/t"].attrs["units"] = "milliseconds since 2030-01-01"
+    assert guess(log) == place("gps/lon", "gps/lat", time="gps/t") | unit("ms")
+    assert guess(log, "--z", "imu/x") == {"z": ["imu/x"], "time": "imu/t"}

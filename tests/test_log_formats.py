@@ -131,6 +131,16 @@ def test_hdf5(read):
     assert read.labels == ["a", "b"] * 20
 
 
+def test_hdf5_with_packed_values_and_dates_as_text(read):
+    def write(path):
+        hdf5({"x": np.append(np.rint(1e4 * (X[:-1] - 5)), -1e6), "t": [t.isoformat() + ".5Z" for t in TIMES]})(path)
+        with h5py.File(path, "r+") as file:
+            file["x"].attrs.update(scale_factor=1e-4, add_offset=5, _FillValue=[-1e6])
+
+    np.testing.assert_allclose(read(write, "x", "t"), np.append(X[:-1], np.nan))
+    assert (read.steps == 1).all()
+
+
 def test_hdf5_reads_no_other_file_and_no_huge_array(read, tmp_path):
     hdf5({"x": X})(tmp_path / "other.h5")
     with pytest.raises(InputError, match="no column 'x'"):
@@ -201,6 +211,15 @@ def test_workbooks(read):
         read(workbook(lambda book: book["Run 1"].cell(9, 3, "oops")), "x")
     with pytest.raises(InputError, match="reaches to cell XFD1000000"):
         read(workbook(lambda book: book["Run 1"].cell(10**6, 2**14, 1)), "x")
+
+
+def test_a_sheet_of_numbers_that_are_stored_as_text(read):
+    def change(book):
+        book.active.append(["Gain", 2.5])
+        for cell in book["Run 1"]["C"][3:]:
+            cell.value = str(cell.value)
+
+    np.testing.assert_array_equal(read(workbook(change), "x"), X)
 
 
 def test_logs_of_several_kinds_of_record(read):

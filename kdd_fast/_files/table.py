@@ -77,6 +77,7 @@ class Table(ABC):
     Attributes:
         names: One for each column; "column 3" where the file gives none.
         aliases: For each column, the other names that it answers to.
+        units: For each column, the unit that the file states apart from its name, or "".
         groups: The columns behind each array of a file that holds arrays, in the array's shape.
         numeric, dated, textual: The columns that hold numbers, dates or times of day, and other text.
         labels: For each column that was read as labels, the number that stands for each text.
@@ -92,6 +93,7 @@ class Table(ABC):
         self.path = path
         self.names = [name or f"column {i + 1}" for i, name in enumerate(names)]
         self.aliases: list[list[str]] = [[] for _ in names]
+        self.units = [""] * len(names)
         self.groups: dict[str, Ints] = {}
         self.numeric: list[int] = []
         self.dated: list[int] = []
@@ -109,6 +111,9 @@ class Table(ABC):
         `time` is one column, or a date's and a time of day's. The columns in `labels` may hold any text, and come as
         numbers that count their distinct texts.
         """
+
+    def focus(self, columns: Sequence[int]) -> None:  # noqa: B027
+        """If the file holds series of several lengths, list those that go with the first of these that is one."""
 
     def numbered(self, column: int, texts: Sequence[str], places: Floats) -> Floats:
         """Return the number of each row's label, given its place among `texts`, or NaN."""

@@ -39,7 +39,7 @@ def _tick(draft: Draft, columns: list[int]) -> str:
     if any(_AUTOPILOT & {*name.words, "".join(name.words)} for name in names):
         return _USUAL_TICK
     sizes = np.array([np.abs(present(sample.values[column])).max(initial=0) for column in columns[:2]])
-    of_ships = ["1e-4 minutes"] if any("mmsi" in name.words for name in names) else []
+    of_ships = ["1e-4 minutes"] if sample.is_traffic else []
     for unit in (*of_ships, "1e-5 degrees", "1e-6 degrees"):
         if (np.round(sizes * _TO_DEGREES[unit], 6) <= _LARGEST).all():
             if draft.factor("scale", columns[1]) is None:

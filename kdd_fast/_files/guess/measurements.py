@@ -1,9 +1,7 @@
 """Which columns are measured, and in what units."""
 
 import re
-from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -13,14 +11,13 @@ from .degrees import guess_degrees
 from .draft import Draft
 from .sample import Sample, present
 from .sigmas import sigma_of
+from .vectors import LOCAL, doubt_rivals, is_position, may_be_degrees, vectors_among
 
-_VECTORS = (("east", "north", "up"), ("x", "y", "z"))
 _PLACEHOLDERS = [
     sign * nines
     for nines in (99.0, 99.9, 99.99, 99.999, 999.0, 999.9, 9999.0, 9999.9, 99999.0, 999999.0)
     for sign in (-1, 1)
 ] + [-777.0, -32767.0, -32768.0]
-_LISTED = 6
 
 
 @dataclass(frozen=True)
@@ -107,30 +104,6 @@ def _geodetic(sample: Sample, candidates: list[int]) -> list[int] | None:
     return min(pairs, key=lambda pair: sample.words(pair[0]).is_second_hand, default=None)
 
 
-def _vectors(sample: Sample, candidates: list[int]) -> list[list[int]]:
-    """Return the sets of columns that are the axes of one vector, positions first."""
-    axes: dict[tuple[Any, ...], dict[str, int]] = defaultdict(dict)
-    for column in candidates:
-        name = sample.words(column)
-        for vector in _VECTORS:
-            if name.axis in vector:
-                axes[name.stem, name.is_terse, vector].setdefault(name.axis, column)
-    found = [[each[axis] for axis in vector if axis in each] for (*_, vector), each in axes.items() if len(each) > 1]
-    elements: dict[str, list[int]] = defaultdict(list)
-    for column in sample.numeric:
-        if element := re.fullmatch(r"(.+)[\[(]\d+[\])]", sample.name(column)):
-            elements[element[1]].append(column)
-    for array in elements.values():
-        varying = [column for column in array if column in candidates]
-        found += [varying] if len(varying) > 1 and len(array) <= 3 else []
-
-    def rank(columns: list[int]) -> tuple[bool, bool, bool, int]:
-        name = sample.words(columns[0])
-        return not name.is_position, name.is_second_hand, name.axis not in _VECTORS[0], min(columns)
-
-    return sorted(found, key=rank)
-
-
 def _single(draft: Draft, candidates: list[int]) -> int:
     sample = draft.sample
 
@@ -140,7 +113,7 @@ def _single(draft: Draft, candidates: list[int]) -> int:
         return name.is_input, sample.is_label(column), name.is_second_hand, not own_sigma, not name.is_reading
 
     best = [column for column in candidates if rank(column) == min(map(rank, candidates))]
-    listed = ", ".join(repr(sample.name(column)) for column in best[:_LISTED]) + ", ..." * (len(best) > _LISTED)
+    listed = sample.listed(best)
     if len(best) > 1 and not sample.is_named(best[0]):
         raise InputError(
             f"{sample.path} has no header, and any of {listed} could be a measurement.",
@@ -151,12 +124,23 @@ def _single(draft: Draft, candidates: list[int]) -> int:
     return best[0]
 
 
-def _doubt_degrees(draft: Draft, vector: list[int]) -> None:
-    """Say so if an x and a y could be degrees, as maps export them: within range, and moving by very little."""
-    x, y = (present(draft.sample.values[column]) for column in vector[:2])
-    in_range = 5 < np.abs(y).min() <= np.abs(y).max() <= 90 and np.abs(x).max() <= 180
-    if in_range and not draft.sample.words(vector[0]).unit and np.median(np.abs(np.diff(y))) < 1e-3:
-        draft.doubts.append("If the positions are in degrees, name them with --longitude and --latitude.")
+def _doubt_inputs(draft: Draft, measured: list[int]) -> None:
+    sample = draft.sample
+    inputs = [c for c in sample.numeric if sample.words(c).is_command and sample.distinct[c] > 1 and c not in measured]
+    if inputs and not draft.get("columns", "u"):
+        draft.doubts.append(
+            f"If {sample.name(inputs[0])!r} drives it, that counts as process noise: state u and G in a model file."
+        )
+
+
+def _refuse_text_positions(sample: Sample) -> None:
+    """Another column is no answer for a log whose positions cannot be read."""
+    for column in sample.textual:
+        if sample.texts[column] and re.match(r"(?i)POINT ?Z? ?\(", sample.texts[column][0]):
+            raise InputError(
+                f"Column {sample.name(column)!r} of {sample.path} holds positions as WKT, which is not read.",
+                remedy="Export the latitude and longitude as two columns, or name another measurement with --z.",
+            )
 
 
 def _guessed(draft: Draft, taken: list[int]) -> Measured:
@@ -167,18 +151,27 @@ def _guessed(draft: Draft, taken: list[int]) -> Measured:
             f"{sample.path} has no column of changing numbers, apart from times, counters, IDs and flags.",
             remedy="Name the measurements with --z.",
         )
-    vector, pair = next(iter(_vectors(sample, candidates)), []), _geodetic(sample, candidates)
+    vectors, pair = vectors_among(sample, candidates), _geodetic(sample, candidates)
+    vector = next(iter(vectors), [])
     name = sample.words(vector[0]) if vector else None
-    local = name is not None and name.is_position and name.axis in _VECTORS[0]
-    if pair and not local:
+    local = name is not None and is_position(sample, vector) and name.axis in LOCAL
+    projected = name is not None and "utm" in name.words  # it leaps from zone to zone
+    if pair and (projected or not local):
         return Measured(_with_height(sample, pair, candidates, ("height",)), geodetic=True)
     if local and len(vector) == 2:
         return Measured(_with_height(sample, vector, [c for c in candidates if c not in vector], ("height",)))
     single_first = any(sample.words(c).is_position and sample.words(c).is_reading for c in candidates)
-    if name and (name.is_position or not single_first):
-        _doubt_degrees(draft, vector)
+    if name and (is_position(sample, vector) or not single_first):
+        if may_be_degrees(sample, vector):
+            if sample.is_traffic:
+                return Measured(vector, geodetic=True)
+            draft.doubts.append("If the positions are in degrees, name them with --longitude and --latitude.")
+        doubt_rivals(draft, vectors)
         return Measured(vector)
-    return Measured([_single(draft, candidates)])
+    _refuse_text_positions(sample)
+    column = _single(draft, candidates)
+    _doubt_inputs(draft, [column])
+    return Measured([column])
 
 
 def _chosen(draft: Draft, taken: list[int]) -> Measured:

@@ -14,15 +14,21 @@ from .order import Readings, guess_order
 from .sample import Sample
 from .sigmas import guess_sigmas
 from .timing import guess_timing
+from .vocabulary import parsed
 
 
 def _sample(path: Path, given: dict[str, Any]) -> Sample:
     tables = tables_of(given)
     options, columns = file_options(tables["file"]), tables["columns"]
     with open_table(path, replace(options, lenient=True)) as table:
-        names = columns.names("id") if columns.values.get("id") else []
-        ids = [int(i) for name in names for i in table.find(name, columns.key("id")).flat]
-        return Sample(table, options, ids)
+
+        def named(key: str) -> list[int]:
+            names = columns.names(key) if columns.values.get(key) else []
+            return [int(i) for name in names for i in table.find(name, columns.key(key)).flat]
+
+        places = [i for i in range(len(table.names)) if parsed(table.name(i)).axis == "latitude"]
+        table.focus(named("latitude") + named("z") + places)
+        return Sample(table, options, named("id"))
 
 
 def _columns(path: Path, settings: Sequence[str]) -> Draft:

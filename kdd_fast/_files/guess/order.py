@@ -18,6 +18,7 @@ from .sample import Sample
 _MUCH_SMOOTHER = 0.5  # an ID without a telling name must cut the roughness to this
 _NO_ROUGHER = 1.1
 _BETTER_CLOCK = 0.9  # another time must cut the error of interpolation to this
+_ENOUGH_FIXES = 0.2  # of the rows
 _LEAP = 20.0  # times a large step within a track
 
 
@@ -87,7 +88,7 @@ def _clocks(sample: Sample, taken: list[int]) -> list[list[int]]:
     pairs = [[days[0], column] for column in hours if days and days[0] != column and sample.joins_times]
     numbers = [c for c in sample.numeric if c not in taken and sample.distinct[c] > 2 and is_clock(sample, c)]
     found = pairs + [[column] for column in sorted(dated + numbers)]
-    return sorted(found, key=lambda columns: not _is_named_time(sample, columns))
+    return sorted(found, key=lambda c: (not _is_named_time(sample, c), sample.words(c[0]).is_second_hand))
 
 
 def _is_named_time(sample: Sample, columns: list[int]) -> bool:
@@ -172,6 +173,28 @@ def _best_clock(readings: Readings, ids: list[int], clocks: list[list[int]]) -> 
     return next(clock for clock, share in zip(clocks, evenness, strict=True) if share >= max(evenness) - 0.1)
 
 
+def _segments(readings: Readings, ids: list[int]) -> list[int]:
+    """Return the IDs with the segment of a GPX track, if that parts them further. Only a time could bridge a pause."""
+    sample = readings.sample
+    for column in sample.numeric:
+        if sample.words(column).words == ("segment",) and sample.is_label(column):
+            parted = readings.path([*ids, column], [])
+            if (~parted.within).sum() > (~readings.path(ids, []).within).sum():
+                return [*ids, column]
+    return []
+
+
+def _choose_receiver(draft: Draft, ids: list[int]) -> None:
+    """Of a phone's providers, take the receiver. The others are filtered or coarse copies of the same motion."""
+    sample = draft.sample
+    if len(ids) == 1 and sample.words(ids[0]).words == ("provider",) and draft.get("columns", "tracks") is None:
+        texts = sample.texts.get(ids[0], [])
+        for code, text in enumerate(texts):
+            if text.lower() == "gps" and np.mean(sample.values[ids[0]] == code) > _ENOUGH_FIXES:
+                draft.put("columns", "tracks", [text], "the other providers are not the receiver")
+                draft.doubts.append(f"Of the providers {', '.join(texts)}, only {text} was used; --track chooses.")
+
+
 @dataclass(frozen=True)
 class Order:
     time: list[int]
@@ -187,15 +210,20 @@ def guess_order(draft: Draft, readings: Readings, taken: list[int]) -> Order:
     if draft.given("id") is None:
         named = [clock for clock in clocks if _is_named_time(sample, clock)] or clocks[:1]
         finest = max(named, key=lambda clock: sum(sample.distinct[column] for column in clock), default=[])
-        if ids := _ids(readings, taken, finest if time is None else time):
-            draft.put_columns("id", ids, "tells the tracks apart")
+        ids = _ids(readings, taken, finest if time is None else time)
     if time is None:
         usable = [clock for clock in clocks if clock[0] not in ids and _orders(readings, ids, clock)]
         named = [clock for clock in usable if _is_named_time(sample, clock)]
+        named = [clock for clock in named if not sample.words(clock[0]).is_second_hand] or named
         coarse = any(_is_named_time(sample, clock) for clock in clocks) and not named  # it still tells the rate
         time = _best_clock(readings, ids, named or usable[:1]) if usable and not coarse else []
-        if time:
-            draft.put_columns("time", time, "")
+    if draft.given("id") is None and not time and (segments := _segments(readings, ids)):
+        ids = segments
+    if ids:
+        draft.put_columns("id", ids, "tells the tracks apart")
+    if time:
+        draft.put_columns("time", time, "")
+    _choose_receiver(draft, ids)
     sort = draft.get("time", "sort")
     if time and sort is None:
         sort = _needs_sorting(readings, ids, time)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -11,10 +12,11 @@ from ..names import shown
 from ..readers.cells import BadCell, is_number
 from ..readers.dates import Dates
 from ..table import Block, FileOptions, Floats, Table
-from .vocabulary import Name, parsed
+from .vocabulary import Name, parsed, unit_of
 
 _MOST_ROWS = 300_000
 _MOST_CELLS = 6_000_000
+_LISTED = 6
 _HUGE = 1e30
 _FEW_LABELS = 0.2  # of the rows
 
@@ -50,6 +52,7 @@ class Sample(Table):
     def __init__(self, table: Table, options: FileOptions, ids: Sequence[int]) -> None:
         super().__init__(table.path, table.names)
         self.aliases, self.groups, self.row_word = table.aliases, table.groups, table.row_word
+        self.units = table.units
         self.header_hint, self.joins_times = table.header_hint, table.joins_times
         as_text = {*table.dated, *table.textual, *ids, *(i for i in table.numeric if self.words(i).is_sure_id)}
         self.numeric = [column for column in table.numeric if column not in as_text]
@@ -83,7 +86,13 @@ class Sample(Table):
         self.values[column] = np.where(np.isin(self.values[column], marks), np.nan, self.values[column])
 
     def words(self, column: int) -> Name:
-        return parsed(self.name(column) if self.is_named(column) else "")
+        name = parsed(self.name(column) if self.is_named(column) else "")
+        return replace(name, unit=unit_of(self.units[column])) if self.units[column] and not name.unit else name
+
+    @property
+    def is_traffic(self) -> bool:
+        """Whether it is a log of ships or aircraft, as AIS and ADS-B give."""
+        return any(self.words(column).is_sure_id for column in self.textual)
 
     def is_named(self, column: int) -> bool:
         return self.names[column] != f"column {column + 1}"
@@ -107,6 +116,9 @@ class Sample(Table):
     @staticmethod
     def _counts_with_gaps(moves: Floats) -> bool:
         return bool((moves > 0).all() and np.mean(moves == 1) > 0.7 and not (moves % 1).any())
+
+    def listed(self, columns: Sequence[int]) -> str:
+        return ", ".join(repr(self.name(column)) for column in columns[:_LISTED]) + ", ..." * (len(columns) > _LISTED)
 
     def reference(self, column: int) -> str:
         """Return the column's name for a model file, or its position where the name would not do."""

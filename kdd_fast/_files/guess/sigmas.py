@@ -14,7 +14,7 @@ _PLANES = {  # the axes that a receiver's accuracy is for, by a word of its name
     **dict.fromkeys(("vertical", "vert", "v", "epv", "vacc"), ("up", "z")),
 }
 _ACCURACIES = {"eph", "epv", "hacc", "vacc"}
-_FILLERS = {"pos", "position", "location", "gps", "gnss", "acc", "of"}
+_FILLERS = {"pos", "position", "location", "gps", "gnss", "acc", "pacc", "of", "estimate", "estimated", "eobs"}
 _MOSTLY = 0.9  # of the readings must have a sigma
 
 
@@ -22,7 +22,7 @@ def _subject(name: Name) -> Name | None:
     """Return what a name is the sigma or variance of, or None if it is neither."""
     if name.is_sigma or name.is_variance:
         return name.of_sigma
-    if "".join(name.words) in _ACCURACIES or name.words[-2:] in (("h", "acc"), ("v", "acc")):
+    if "".join(name.words) in _ACCURACIES or name.words[-2:] in (("h", "acc"), ("v", "acc")) or "pacc" in name.words:
         return name
     return Name(name.words[1:], name.unit) if name.words[:1] in (("e",), ("s",)) and name.words[1:] else None
 
@@ -47,6 +47,8 @@ def _closeness(subject: Name, measured: Name) -> int:
 def _is_usable(sample: Sample, column: int, measured: int) -> bool:
     """Say whether nearly every reading has a positive sigma, and any others one placeholder."""
     sigmas = sample.values[column][np.nan_to_num(sample.values[measured]) != 0]
+    if sample.is_traffic and np.isin(present(sigmas), (0, 1)).all():
+        return False  # AIS's position accuracy is a flag
     others = np.unique(present(sigmas[~(sigmas > 0)]))
     return bool(sigmas.size and np.mean(sigmas > 0) > _MOSTLY and len(others) <= 1 and 0 not in others)
 
@@ -60,22 +62,31 @@ def sigma_of(sample: Sample, measured: int, shared: bool = True) -> int | None:
             continue
         closeness = _closeness(subject, name)
         if closeness >= (0 if shared else 2) and _is_usable(sample, column, measured):
-            ranked.append((-closeness, column < measured, abs(column - measured), column))
+            dilution = "".join(subject.words) in ("eph", "epv") and sample.is_whole(column)  # MAVLink's, times 100
+            ranked.append((-closeness, dilution, column < measured, abs(column - measured), column))
     return min(ranked)[-1] if ranked else None
 
 
 def _correlations(sample: Sample, sigmas: list[int]) -> list[int]:
     by_name = {"".join(sample.words(column).words): column for column in sample.numeric}
-    axes = ["".join(sample.words(column).of_sigma.words) for column in sigmas]
+    axes = ["".join(subject.words) for column in sigmas if (subject := _subject(sample.words(column)))]
     spellings = [
-        [word + a + b for word in ("corr", "rho") for a, b in (pair, pair[::-1])] for pair in combinations(axes, 2)
+        [word + a + b for word in ("corr", "rho", "r") for a, b in (pair, pair[::-1])] for pair in combinations(axes, 2)
     ]
     found = [by_name[name] for names in spellings for name in names if name in by_name]
     return found if len(found) == len(spellings) else []
 
 
+def _in_mm(draft: Draft, sigma: int) -> bool:
+    """Say whether an accuracy is a whole number beside a height in mm, as u-blox and MAVLink have it."""
+    height = draft.get("columns", "height")
+    return bool(height) and draft.get("scale", height) == METRES["mm"] and draft.sample.is_whole(sigma)
+
+
 def _match_units(draft: Draft, sigma: int, measured: int, geodetic: bool) -> None:
     own, wanted = draft.sample.words(sigma).unit, "m" if geodetic else draft.sample.words(measured).unit
+    if geodetic and not own and "acc" in "".join(draft.sample.words(sigma).words) and _in_mm(draft, sigma):
+        own = "mm"
     factor = METRES[own] / METRES[wanted] if own in METRES and wanted in METRES else 1.0
     factor *= 1.0 if geodetic else abs(draft.factor("scale", measured) or 1.0)
     if factor != 1:

@@ -20,6 +20,8 @@ _NAMED_UNITS = {
     **dict.fromkeys(("year", "years", "yyyy", "decyear"), "yr"),
 }
 _UNIX = 6e8, 4.2e9  # seconds: 1989 to 2103
+_SERIAL_DATES = (29e3, 73e3), (723e3, 767e3)  # days, 1980 to 2100: in Excel, and in MATLAB
+_MINUTE, _DAY = 60, 86400
 _PERIODS = (360.0, 2 * np.pi)
 _GAP = 5.0  # times a long step
 _STAMPS_MATTER = 0.95  # they cut the error of interpolation to this
@@ -39,6 +41,13 @@ def _is_clock_digits(times: Floats, steps: Floats) -> bool:
     if not (0 <= times.min() <= times.max() < 240000) or (times % 100 >= 60).any() or (times % 10000 >= 6000).any():
         return False
     return bool(np.median(steps) < 20 and (steps > 40).any() and np.ptp(times // 100) > 1)
+
+
+def _is_serial_date(times: Floats, steps: Floats) -> bool:
+    """Say whether the stamps are a spreadsheet's or MATLAB's days, with steps of a few whole seconds."""
+    seconds = np.median(steps) * _DAY
+    whole = 0.5 < seconds < _MINUTE + 0.5 and abs(seconds - np.rint(seconds)) < 0.01
+    return bool(whole and any(first < np.median(times) < last for first, last in _SERIAL_DATES))
 
 
 def _evident_unit(readings: Readings, clock: list[int], path: Path) -> str | None:
@@ -70,6 +79,10 @@ def _unit(draft: Draft, readings: Readings, order: Order) -> None:
     sample, (column, *_), times = draft.sample, order.time, readings.times(order.time)
     steps = _forward_steps(times, order.path)
     if column in sample.dated or draft.get("time", "scale") or draft.get("time", "unit") or not steps.size:
+        return
+    if sample.words(column).unit in ("", "d") and _is_serial_date(present(times), steps):
+        draft.put("time", "scale", _DAY, "from days to seconds")
+        draft.put("time", "unit", "s", "after that scale")
         return
     if unit := _evident_unit(readings, order.time, order.path):
         draft.put("time", "unit", unit, "of the time column")
@@ -149,6 +162,17 @@ def _rate(draft: Draft, readings: Readings, order: Order, path: Path) -> None:
             return
 
 
+def _doubt_unused_time(draft: Draft, order: Order) -> None:
+    """Say so if the log names a time, and yet nothing, or a mere counter, gives the steps."""
+    sample = draft.sample
+    timed = any(name.is_time or not name.is_counter for name in map(sample.words, order.time))
+    unused = [c for c in sample.values if sample.words(c).is_time and sample.distinct[c] > 2 and c not in order.time]
+    if unused and not timed and draft.given("time") is None and not draft.get("time", "step"):
+        draft.doubts.append(
+            f"{sample.name(unused[0])!r} was not used: it cannot be read as a time, or does not order the rows."
+        )
+
+
 def _wraps(draft: Draft, column: int, path: Path) -> None:
     values = draft.sample.values[column][path.rows]
     moves = present(np.abs(np.diff(values))[path.within])
@@ -176,5 +200,6 @@ def guess_timing(draft: Draft, readings: Readings, measured: Measured, order: Or
         _evenness(draft, times, path, held)
     else:
         _rate(draft, readings, order, path)
+    _doubt_unused_time(draft, order)
     for column in () if measured.geodetic else measured.columns:
         _wraps(draft, column, path)

@@ -30,8 +30,9 @@ _FLAG = _any_of(
 _INPUT = _any_of("input cmd command setpoint sp pwm duty throttle heater control demand desired des")
 _SECOND_HAND = _any_of(
     "true truth gt ref reference home origin target goal dest destination start end est estimate estimated filtered "
-    "smoothed pred predicted delta bias"
+    "smoothed pred predicted delta bias sv sat satellite"
 )
+_HOUSEKEEPING = _any_of("ambient amb room batt battery vbat vbatt supply vcc cpu rssi")
 _SIGMA = _any_of("sig sigma std stdev stddev sdev sd dev err error unc uncert uncertainty accuracy rms rmse")
 _VARIANCE = _any_of("var variance cov covariance")
 _POSITION = _any_of("p pos position loc location coord coords coordinate t translation ecef utm enu ned baseline local")
@@ -43,7 +44,7 @@ _READING = _any_of(
 _AXES = {
     **{word: "east" for word in ("e", "east", "easting")},
     **{word: "north" for word in ("n", "north", "northing")},
-    **{word: "up" for word in ("u", "up", "d", "down")},
+    **{word: "up" for word in ("u", "up", "d", "down", "vertical")},
     **{word: "longitude" for word in ("lon", "long", "lng", "longitude")},
     **{word: "latitude" for word in ("lat", "latitude")},
     **{word: "height" for word in ("alt", "altitude", "height", "hgt", "ele", "elev", "elevation", "hae", "hmsl", "h")},
@@ -54,14 +55,14 @@ _UNITS = {
     "mm": "mm",
     "cm": "cm",
     "km": "km",
-    "ft": "ft feet",
+    "ft": "ft feet foot",
     "deg": "deg degree degrees °",
     "rad": "rad radians",
     "semicircles": "semicircles",
     "s": "s sec secs seconds",
-    "ms": "ms msec millis milliseconds",
-    "us": "us µs μs usec micros microseconds",
-    "ns": "ns nsec nanos nanoseconds",
+    "ms": "ms msec millis millisecond milliseconds",
+    "us": "us µs μs usec micros microsecond microseconds",
+    "ns": "ns nsec nanos nanosecond nanoseconds",
     "min": "min minutes",
     "h": "hours",
     "d": "days",
@@ -79,6 +80,7 @@ _GLUED = [  # words that are commonly written without a space between them
         r"(p|pos|v|vel)([ned])",
         r"([xyz])(pos|vel|acc|gyro|mag)",
         r"(time|timestamp|t)(ms|us|ns|sec)",
+        r"(source|src|user)(mmsi)",
         r"(track|vehicle|object|ship|trip|agent|user|device)(id)",
     )
 ]
@@ -146,6 +148,11 @@ class Name:
         return self.has(_INPUT) or bool(re.fullmatch(r"[uq]\d*", "".join(self.words)))
 
     @property
+    def is_command(self) -> bool:
+        """Whether a word, and not just a letter, makes it an input."""
+        return self.has(_INPUT)
+
+    @property
     def is_sigma(self) -> bool:
         return self.has(_SIGMA)
 
@@ -155,8 +162,8 @@ class Name:
 
     @property
     def is_second_hand(self) -> bool:
-        """Whether it is a truth, a plan or an estimate rather than a reading."""
-        return self.has(_SECOND_HAND | _INPUT)
+        """Whether it is a truth, a plan, an estimate or the state of the logger, rather than the reading."""
+        return self.has(_SECOND_HAND | _INPUT | _HOUSEKEEPING)
 
     @property
     def is_motion(self) -> bool:
@@ -179,14 +186,20 @@ def _unglued(word: str) -> tuple[str, ...]:
     return next((match.groups() for pattern in _GLUED if (match := pattern.fullmatch(word))), (word,))
 
 
+def unit_of(text: str) -> str:
+    return _UNIT_OF.get(text.lower() if len(text) > 2 else text, text)  # mM is not mm
+
+
 @cache
 def parsed(name: str) -> Name:
     bracket = re.search(r"[\[(]([^\])]*)[\])]\s*$", name)
     unit = bracket[1].strip() if bracket and not re.fullmatch(r"[\d, ]*", bracket[1]) else ""
     bare = name[: bracket.start()] if bracket and unit else name
+    unit = "" if ":" in unit else unit  # a remark, such as a serial number
     bare = re.sub(r"(?i)\b(?:N/S|E/W)\b", "", bare)
+    bare = re.sub(r"(?i)(?:standard|std)[\W_]*deviation", " std ", bare)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", re.sub("hMSL|iTOW", _lower, bare))
     words = [part for word in re.findall(r"[^\W\d_]+|\d+", spaced.lower()) for part in _unglued(word)]
     if not unit and len(words) > 1 and words[-1] in _UNIT_OF and words[-2] not in ("per", "m", "mm", "rad", "deg"):
         unit = words.pop()
-    return Name(tuple(words), _UNIT_OF.get(unit.lower() if len(unit) > 2 else unit, unit))  # mM is not mm
+    return Name(tuple(words), unit_of(unit))

@@ -12,6 +12,7 @@ from ..names import decode, shown
 from ..table import Block, Floats, Table, whole_times
 
 _ROWS = 2**17
+_FEW_STEPS = 20  # an array this short may be a setting
 WIDEST = 4096  # elements in one step of an array
 
 
@@ -25,7 +26,7 @@ class ArrayTable(Table):
         for name, array in arrays.items():
             if array.dtype.kind not in "fiubMmSU" or not array.ndim or not array.size:
                 skipped.append(f"{name!r} does not hold a series of real numbers.")
-            elif array[0].size > WIDEST or max(array.shape) > max(len(array), 20):
+            elif array[0].size > WIDEST or max(array.shape) > max(len(array), _FEW_STEPS):
                 skipped.append(f"{name or 'The array'} has shape {array.shape}; time must be its first axis.")
             else:
                 groups[name] = len(names) + np.arange(array[0].size).reshape(array.shape[1:])
@@ -38,9 +39,17 @@ class ArrayTable(Table):
         super().__init__(path, names)
         self.groups = {name: columns for name, columns in groups.items() if name and columns.ndim}
         self.header_hint = "".join(f"{reason} " for reason in skipped[:5])
-        longest = max(len(column) for column in self._columns if column.dtype.kind not in "SU")
+        self._list(max(len(column) for column in self._columns if column.dtype.kind not in "SU"))
+
+    def focus(self, columns: Sequence[int]) -> None:
+        if series := [column for column in columns if len(self._columns[column]) > _FEW_STEPS]:
+            lengths, own = set(map(len, self._columns)), len(self._columns[series[0]])
+            self._list(own + (own + 1 in lengths))
+
+    def _list(self, steps: int) -> None:
+        self.numeric, self.dated, self.textual = [], [], []
         for i, column in enumerate(self._columns):
-            if longest - 1 <= len(column) <= longest:
+            if steps - 1 <= len(column) <= steps:
                 kinds = {"M": self.dated, "m": self.dated, "S": self.textual, "U": self.textual}
                 kinds.get(column.dtype.kind, self.numeric).append(i)
 

@@ -26,6 +26,7 @@ _FORMS = [
         rf"(?P<day>[0-9]{{1,2}})\. ?(?P<month>[0-9]{{1,2}})\. ?{_YEAR}{_AND_CLOCK}",
         rf"(?P<day>[0-9]{{1,2}})[- /](?P<month>{_MONTH})[- /]{_YEAR}{_AND_CLOCK}",
         rf"(?P<month>{_MONTH})\.? (?P<day>[0-9]{{1,2}}),? {_YEAR}{_AND_CLOCK}",
+        rf"{_CLOCK} +(?P<first>[0-9]{{1,2}})/(?P<then>[0-9]{{1,2}})/{_YEAR}",
         r"(?P<year>[0-9]{4})-(?P<month>[01][0-9])",
         rf"(?:(?P<elapsed>[0-9]+) days?,? )?{_CLOCK}",
     )

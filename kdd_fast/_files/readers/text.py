@@ -49,6 +49,7 @@ _ISO = r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9
 _SUMMARY = re.compile(
     r"(?i)(?:grand )?(?:totals?|sum|summe|mean|average|avg|median|count|min|max|std|stdev):?"
 ).fullmatch
+_LONG_UNIT = re.compile(r"(?i)ft|feet|met(?:er|re)s?|(?:milli|micro|nano)?seconds?|[mun]sec|degrees|radians").fullmatch
 _SPELLINGS = sorted({spelling for word in MISSING for spelling in (word, word.upper(), word.title())})
 
 
@@ -67,6 +68,10 @@ def _is_remark(head: list[str], index: int, start: int) -> bool:
         or bool(re.search("[:=]", text))
         or any(line.strip("#%/ ") == "" for line in head[index + 1 : start] if line)
     )
+
+
+def _is_stated_unit(cell: str) -> bool:
+    return bool(is_unit(cell) or _LONG_UNIT(cell))
 
 
 def _is_binary(data: bytes) -> bool:
@@ -114,6 +119,7 @@ class TextTable(Table):
             stacked = [names[i] for _, names in layout.headers if names[i]]
             aliases += [*stacked, " ".join(stacked[:2]), " ".join(stacked[1::-1]), *("#" + name for name in stacked)]
             aliases += [name.lstrip("#") for name in stacked]
+            self.units[i] = next((shown(cell).strip("[]()-") for cell in stacked[1:] if _is_stated_unit(cell)), "")
             for kind, test in ((self.numeric, is_number), (self.dated, is_date)):
                 if 2 * sum(map(test, cells)) > len(cells):
                     kind.append(i)

@@ -14,6 +14,7 @@ from ..._base.optional import needing
 from ..._messages import InputError
 from ..names import readings, suggestion
 from ..table import FileOptions
+from .cells import is_number
 from .source import EXTRA
 from .text import TextTable
 
@@ -50,7 +51,9 @@ def _text(cell: Any) -> str:
 
 
 def _numbers_in(rows: list[list[Any]]) -> int:
-    return sum(isinstance(cell, int | float) for row in rows for cell in row)
+    return sum(
+        isinstance(cell, int | float) or (isinstance(cell, str) and is_number(cell)) for row in rows for cell in row
+    )
 
 
 def workbook_table(path: Path, stream: BinaryIO, options: FileOptions) -> TextTable:
