@@ -73,7 +73,7 @@ EXPECTED = {
     "light_curve": {"z": ["mag"], "sigma": ["magerr"], "time": "hjd"} | unit("d") | UNEVEN,
     "compass": {"z": ["heading_deg"], "unit": "deg", "time": "time_s", "wrap.heading_deg": 360}
     | {"file.missing": [-999], "time.unit": "s"},
-    "coarse_clock": {"z": ["level"], "time.step": pytest.approx(0.1, rel=0.02), "time.unit": "s"},
+    "coarse_clock": {"z": ["level"], "time.step": 0.1, "time.unit": "s"},
     "walkers": {"z": ["posX", "posY"], "id": "who", "time": "t", "noise.cov": [["var_x", 0], [0, "var_y"]]},
     "LHAS.tenv3": {"z": ["__east(m)", "_north(m)", "____up(m)"], "unit": "m", "time": "__MJD", "time.unit": "d"}
     | {"sigma": ["sig_e(m)", "sig_n(m)", "sig_u(m)"], "corr": ["__corr_en", "__corr_eu", "__corr_nu"]},
@@ -318,6 +318,7 @@ NAMINGS = {  # the columns beside the time, and some keys of the guess
         {"MMSI": 219000001 + 0 * T, "X": LON, "Y": LAT, "accuracy": 1 + 0 * T},
         {"longitude": "X", "latitude": "Y", "sigma": None},
     ),
+    "german": ({"Breitengrad": LAT, "Längengrad": LON, "Höhe": UP}, place("Längengrad", "Breitengrad", "Höhe")),
     "bench": ({"Ambient": Y, "BattV": -Y, "Temperature": X}, {"z": ["Temperature"]}),
     "providers": (
         {"provider": np.where(T % 3, "GPS", "NLP"), "lon": LON + 1e-3 * (T % 3 == 0), "lat": LAT},
@@ -338,6 +339,7 @@ def test_namings(tmp_path, name):
     [
         ({"heater": T // 50 % 2, "temperature": X}, "If 'heater' drives it"),
         ({"gyro_x": X, "gyro_y": Y, "acc_x": Y, "acc_y": X}, "other vectors like it, starting at 'acc_x'"),
+        ({"t": T, "latitude": LAT}, "'latitude' stays in its own unit"),
         ({"time": [f"day 1 at {k}" for k in T], "x": X}, "'time' was not used"),
     ],
 )
@@ -345,9 +347,10 @@ def test_what_was_passed_over_is_named(tmp_path, columns, doubt):
     assert doubt in run("init", write_log(tmp_path / "log.csv", **columns), "--kind", "random_walk").stdout
 
 
-def test_a_speed_does_not_stand_in_for_positions_that_cannot_be_read(tmp_path):
-    log = write_log(tmp_path / "log.csv", t=T, sog=X, geometry=[f"POINT ({lon} 56)" for lon in LON])
-    assert "positions as WKT" in run("init", log, code=1).stderr
+@pytest.mark.parametrize("form", ["POINT ({} {})", '"{},{}"'])
+def test_a_speed_does_not_stand_in_for_positions_that_cannot_be_read(tmp_path, form):
+    log = write_log(tmp_path / "log.csv", t=T, sog=X, where=list(map(form.format, LON, LAT)))
+    assert "a whole position in each cell" in run("init", log, code=1).stderr
     assert guess(log, "--z", "sog")["z"] == ["sog"]
 
 
@@ -362,8 +365,9 @@ def test_serial_dates(tmp_path, first_day):
     assert guess(write_log(tmp_path / "log.csv", time=first_day + T / 86400, x=X))["time.scale"] == 86400
 
 
-def test_a_time_of_day_before_its_date(tmp_path):
-    utc = field_logs.stamps(T, "%H:%M:%S.000 %m/%d/%Y")
+@pytest.mark.parametrize("form", ["%H:%M:%S.000 %m/%d/%Y", "%Y%m%d%H%M%S", "%Y%m%dT%H%M%SZ", "%Y%m%d_%H%M%S"])
+def test_other_stamps_across_a_new_year(tmp_path, form):
+    utc = field_logs.stamps(T, form)
     tracks, _ = read_as_guessed(write_log(tmp_path / "log.csv", Index=2 * T, UTC=utc, x=X))
     assert (tracks.block.steps() == 1).all()
 

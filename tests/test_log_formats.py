@@ -105,6 +105,12 @@ def test_nmea_counts_what_it_leaves_out(read):
     ]
 
 
+def test_nmea_counts_fixes_that_are_faster_than_its_clock(read):
+    text = "".join(sentence(f"GPGLL,500{k}.0,N,00800.0,E,12000{k // 2},A") + "\n" for k in range(6))
+    np.testing.assert_allclose(read(text, "latitude"), 50 + np.array([0, 2, 4]) / 60)
+    assert read.warnings[0].startswith("3 fix(es) have the time of the one before")
+
+
 def hdf5(arrays, matlab=False):
     def write(path):
         with h5py.File(path, "w", userblock_size=512 * matlab) as file:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._messages import InputError
 from .line_map import Split
-from .model_file import CLOCK_DIGITS, DATE_DIGITS, TimeOptions
+from .model_file import CLOCK_DIGITS, DATE_DIGITS, STAMP_DIGITS, TimeOptions
 from .readers.dates import days_of
 from .table import Block, Floats, Ints
 
@@ -15,6 +15,7 @@ SHORT, LONG = 0.5, 1.5  # times the usual step
 LONG_IF_SCALED = 10.0
 UNEVEN = 0.1  # root mean square of the steps' relative deviations
 MANY_GAPS = 0.25
+DAY = 86400  # seconds
 _TRIALS = 41
 
 
@@ -35,6 +36,8 @@ def from_digits(stamps: Floats, form: str | None) -> Floats:
     """Return the seconds of numbers like 235959.5, or the days of those like 20240131, with NaN for no such day."""
     if form == CLOCK_DIGITS:
         return stamps - 40 * (stamps // 100) - 2400 * (stamps // 10000)
+    if form == STAMP_DIGITS:
+        return DAY * from_digits(stamps // 1e6, DATE_DIGITS) + from_digits(stamps % 1e6, CLOCK_DIGITS)
     if form == DATE_DIGITS:
         whole = np.clip(np.nan_to_num(stamps), 0, 1e8)
         days, valid = days_of(whole // 10000, whole // 100 % 100, whole % 100)

@@ -46,7 +46,8 @@ _KEYS = {
     ),
 }
 SECONDS = {"ms": 1e-3, "us": 1e-6, "ns": 1e-9}  # the units of time that are converted
-CLOCK_DIGITS, DATE_DIGITS = "hhmmss", "yyyymmdd"
+CLOCK_DIGITS, DATE_DIGITS, STAMP_DIGITS = "hhmmss", "yyyymmdd", "yyyymmddhhmmss"
+DIGITS = {CLOCK_DIGITS: "s", DATE_DIGITS: "d", STAMP_DIGITS: "s"}  # and the unit that each is converted to
 _LARGEST = 2**24
 
 
@@ -59,7 +60,7 @@ class TimeOptions:
     scale: float = 1.0
     uneven: bool = False
     unit: str = ""  # of those lengths
-    digits: str | None = None  # CLOCK_DIGITS for stamps like 235959.5, or DATE_DIGITS for 20240131
+    digits: str | None = None  # one of DIGITS, for stamps like 235959.5 or 20240131
     sort: bool | None = None
     skip_empty: bool | None = None
 
@@ -156,8 +157,8 @@ def _time_options(section: Section) -> TimeOptions:
         max_step=section.positive("max_step"),
         scale=(section.positive("scale") or 1.0) * SECONDS.get(unit, 1.0),
         uneven=bool(section.flag("uneven")),
-        unit={**dict.fromkeys(SECONDS, "s"), CLOCK_DIGITS: "s", DATE_DIGITS: "d"}.get(unit, unit),
-        digits=unit if unit in (CLOCK_DIGITS, DATE_DIGITS) else None,
+        unit=(dict.fromkeys(SECONDS, "s") | DIGITS).get(unit, unit),
+        digits=unit if unit in DIGITS else None,
         sort=section.flag("sort"),
         skip_empty=section.flag("skip_empty"),
     )

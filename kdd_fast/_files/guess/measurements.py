@@ -13,6 +13,7 @@ from .sample import Sample, present
 from .sigmas import sigma_of
 from .vectors import LOCAL, doubt_rivals, is_position, may_be_degrees, vectors_among
 
+_POINT = re.compile(r"(?i)POINT ?Z? ?\(|[\[(]?-?\d{1,3}\.\d{4,}[,; ]+-?\d{1,3}\.\d{4,}").match
 _PLACEHOLDERS = [
     sign * nines
     for nines in (99.0, 99.9, 99.99, 99.999, 999.0, 999.9, 9999.0, 9999.9, 99999.0, 999999.0)
@@ -136,9 +137,9 @@ def _doubt_inputs(draft: Draft, measured: list[int]) -> None:
 def _refuse_text_positions(sample: Sample) -> None:
     """Another column is no answer for a log whose positions cannot be read."""
     for column in sample.textual:
-        if sample.texts[column] and re.match(r"(?i)POINT ?Z? ?\(", sample.texts[column][0]):
+        if sample.texts[column] and _POINT(sample.texts[column][0]):
             raise InputError(
-                f"Column {sample.name(column)!r} of {sample.path} holds positions as WKT, which is not read.",
+                f"Column {sample.name(column)!r} of {sample.path} holds a whole position in each cell.",
                 remedy="Export the latitude and longitude as two columns, or name another measurement with --z.",
             )
 
@@ -171,6 +172,8 @@ def _guessed(draft: Draft, taken: list[int]) -> Measured:
     _refuse_text_positions(sample)
     column = _single(draft, candidates)
     _doubt_inputs(draft, [column])
+    if sample.words(column).axis in ("latitude", "longitude"):
+        draft.doubts.append(f"{sample.name(column)!r} stays in its own unit: metres need --latitude and --longitude.")
     return Measured([column])
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..clock import LONG, LONG_IF_SCALED, MANY_GAPS, SHORT, UNEVEN, from_digits, usual_step
-from ..model_file import CLOCK_DIGITS, DATE_DIGITS, SECONDS
+from ..clock import DAY, LONG, LONG_IF_SCALED, MANY_GAPS, SHORT, UNEVEN, from_digits, usual_step
+from ..model_file import CLOCK_DIGITS, DATE_DIGITS, DIGITS, SECONDS, STAMP_DIGITS
 from ..table import Flags, Floats
 from .draft import Draft
 from .measurements import Measured
@@ -12,7 +12,7 @@ from .sample import present
 
 _IN_SECONDS = {"s": 1.0, **SECONDS}
 _NAMED_UNITS = {
-    **dict.fromkeys(("sec", "secs", "seconds", "s", "tow", "sow", "gpst"), "s"),
+    **dict.fromkeys(("sec", "secs", "second", "seconds", "s", "tow", "sow", "gpst"), "s"),
     **dict.fromkeys(("ms", "msec", "millis", "gms", "itow"), "ms"),
     **dict.fromkeys(("us", "usec", "micros"), "us"),
     **dict.fromkeys(("ns", "nanos"), "ns"),
@@ -21,7 +21,7 @@ _NAMED_UNITS = {
 }
 _UNIX = 6e8, 4.2e9  # seconds: 1989 to 2103
 _SERIAL_DATES = (29e3, 73e3), (723e3, 767e3)  # days, 1980 to 2100: in Excel, and in MATLAB
-_MINUTE, _DAY = 60, 86400
+_MINUTE = 60
 _PERIODS = (360.0, 2 * np.pi)
 _GAP = 5.0  # times a long step
 _STAMPS_MATTER = 0.95  # they cut the error of interpolation to this
@@ -45,7 +45,7 @@ def _is_clock_digits(times: Floats, steps: Floats) -> bool:
 
 def _is_serial_date(times: Floats, steps: Floats) -> bool:
     """Say whether the stamps are a spreadsheet's or MATLAB's days, with steps of a few whole seconds."""
-    seconds = np.median(steps) * _DAY
+    seconds = np.median(steps) * DAY
     whole = 0.5 < seconds < _MINUTE + 0.5 and abs(seconds - np.rint(seconds)) < 0.01
     return bool(whole and any(first < np.median(times) < last for first, last in _SERIAL_DATES))
 
@@ -60,12 +60,10 @@ def _evident_unit(readings: Readings, clock: list[int], path: Path) -> str | Non
         return None
     if name.is_time and (name.unit == CLOCK_DIGITS or _is_clock_digits(present(times), steps)):
         return CLOCK_DIGITS
-    if (
-        name.is_time
-        and 1.8e7 < np.nanmin(times) < 2.2e7
-        and not np.isnan(from_digits(present(times), DATE_DIGITS)).any()
-    ):
-        return DATE_DIGITS
+    for form in (DATE_DIGITS, STAMP_DIGITS) if name.is_time else ():
+        year = np.nanmin(times) / 10 ** (len(form) - len("yyyy"))
+        if 1800 < year < 2200 and not np.isnan(from_digits(present(times), form)).any():
+            return form
     if name.unit in (*_IN_SECONDS, "min", "h", "d"):
         return name.unit
     for unit, seconds in _IN_SECONDS.items():  # a count from the boot can be as large, but then its steps are too
@@ -81,7 +79,7 @@ def _unit(draft: Draft, readings: Readings, order: Order) -> None:
     if column in sample.dated or draft.get("time", "scale") or draft.get("time", "unit") or not steps.size:
         return
     if sample.words(column).unit in ("", "d") and _is_serial_date(present(times), steps):
-        draft.put("time", "scale", _DAY, "from days to seconds")
+        draft.put("time", "scale", DAY, "from days to seconds")
         draft.put("time", "unit", "s", "after that scale")
         return
     if unit := _evident_unit(readings, order.time, order.path):
@@ -152,7 +150,8 @@ def _rate(draft: Draft, readings: Readings, order: Order, path: Path) -> None:
     for clock in order.other_clocks:
         unit, steps = _evident_unit(readings, clock, path), np.diff(readings.times(clock)[path.rows])[path.within]
         ticks = steps[steps > 0]
-        if len(ticks) > 2 and np.mean(steps >= 0) > 0.99 and unit not in (CLOCK_DIGITS, DATE_DIGITS):
+        if len(ticks) > 2 and np.mean(steps >= 0) > 0.99 and unit not in DIGITS:
+            steps = steps[np.argmax(steps > 0) + 1 : len(steps) - np.argmax(steps[::-1] > 0)]  # whole ticks only
             step = np.mean(steps[(steps >= 0) & (steps <= LONG * np.median(ticks))]) * SECONDS.get(unit or "", 1.0)
             name = draft.sample.name(clock[0])
             draft.put("time", "step", _rounded(step, 3), f"the mean step of {name}")

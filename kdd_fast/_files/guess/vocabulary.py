@@ -45,9 +45,9 @@ _AXES = {
     **{word: "east" for word in ("e", "east", "easting")},
     **{word: "north" for word in ("n", "north", "northing")},
     **{word: "up" for word in ("u", "up", "d", "down", "vertical")},
-    **{word: "longitude" for word in ("lon", "long", "lng", "longitude")},
-    **{word: "latitude" for word in ("lat", "latitude")},
-    **{word: "height" for word in ("alt", "altitude", "height", "hgt", "ele", "elev", "elevation", "hae", "hmsl", "h")},
+    **{word: "longitude" for word in ("lon", "long", "lng", "longitude", "längengrad")},
+    **{word: "latitude" for word in ("lat", "latitude", "breitengrad")},
+    **{word: "height" for word in _any_of("alt altitude height hgt ele elev elevation hae hmsl h höhe")},
     **{word: word for word in "xyz"},
 }
 _UNITS = {
@@ -80,6 +80,7 @@ _GLUED = [  # words that are commonly written without a space between them
         r"(p|pos|v|vel)([ned])",
         r"([xyz])(pos|vel|acc|gyro|mag)",
         r"(time|timestamp|t)(ms|us|ns|sec)",
+        r"(lat|lon|long)(dd|deg)",
         r"(source|src|user)(mmsi)",
         r"(track|vehicle|object|ship|trip|agent|user|device)(id)",
     )

@@ -12,10 +12,9 @@ from .cells import BadCell, as_numpy, first_misfit, floats_of, with_nan
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
-_CLOCK = (
-    r"(?P<hour>[0-9]{1,2}):(?P<minute>[0-5][0-9])(?::(?P<second>[0-6][0-9](?:[.,][0-9]+)?))? ?(?P<half>[ap]m)?"
-    r" ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_hour>[0-9]{2}):?(?P<zone_minute>[0-9]{2})?)?"
-)
+_SECOND = r"[0-6][0-9](?:[.,][0-9]+)?"
+_ZONE = r" ?(?P<half>[ap]m)? ?(?:z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_hour>[0-9]{2}):?(?P<zone_minute>[0-9]{2})?)?"
+_CLOCK = rf"(?P<hour>[0-9]{{1,2}}):(?P<minute>[0-5][0-9])(?::(?P<second>{_SECOND}))?{_ZONE}"
 _AND_CLOCK = rf"(?:(?:[t_]|,? +){_CLOCK})?"
 _YEAR = r"(?P<year>[0-9]{4}|[0-9]{2})"
 _FORMS = [
@@ -26,6 +25,8 @@ _FORMS = [
         rf"(?P<day>[0-9]{{1,2}})\. ?(?P<month>[0-9]{{1,2}})\. ?{_YEAR}{_AND_CLOCK}",
         rf"(?P<day>[0-9]{{1,2}})[- /](?P<month>{_MONTH})[- /]{_YEAR}{_AND_CLOCK}",
         rf"(?P<month>{_MONTH})\.? (?P<day>[0-9]{{1,2}}),? {_YEAR}{_AND_CLOCK}",
+        r"(?P<year>[0-9]{4})(?P<month>[01][0-9])(?P<day>[0-3][0-9])[t_]"
+        rf"(?P<hour>[0-9]{{2}})(?P<minute>[0-5][0-9])(?P<second>{_SECOND}){_ZONE}",
         rf"{_CLOCK} +(?P<first>[0-9]{{1,2}})/(?P<then>[0-9]{{1,2}})/{_YEAR}",
         r"(?P<year>[0-9]{4})-(?P<month>[01][0-9])",
         rf"(?:(?P<elapsed>[0-9]+) days?,? )?{_CLOCK}",

@@ -33,6 +33,7 @@ _FIELDS = {  # by sentence, the column for each of the parser's fields
         "std_dev_altitude": "sigma_up [m]",
     },
 }
+_PLACE = ("latitude", "longitude")
 _FIXES = ("GGA", "GNS", "RMC", "GLL")
 
 
@@ -48,6 +49,7 @@ class _Epoch:
     seconds: float  # since midnight
     day: date | None = None
     void: bool = False
+    kinds: frozenset[str] = frozenset()  # the talkers and sentences that gave its fix
     values: dict[str, float] = field(default_factory=dict)
 
 
@@ -79,7 +81,8 @@ def _has_fix(sentence: Any) -> bool:
     return bool(valid and sentence.lat and sentence.lon and sentence.lat_dir and sentence.lon_dir)
 
 
-def _add(epochs: list[_Epoch], line: int, sentence: Any) -> None:
+def _add(epochs: list[_Epoch], line: int, sentence: Any, late: list[int]) -> None:
+    """Add a sentence to its instant, and note its line in `late` if that has another fix already."""
     kind, values = sentence.sentence_type, dict[str, float]()
     if kind in _FIXES and _has_fix(sentence):
         values |= {"latitude": sentence.latitude, "longitude": sentence.longitude}
@@ -95,6 +98,10 @@ def _add(epochs: list[_Epoch], line: int, sentence: Any) -> None:
     if epochs:
         epoch = epochs[-1]
         epoch.values = values | epoch.values
+        if "latitude" in values:
+            if sentence.talker + kind in epoch.kinds and any(values[key] != epoch.values[key] for key in _PLACE):
+                late.append(line)
+            epoch.kinds |= {sentence.talker + kind}
         epoch.void |= kind in _FIXES and "latitude" not in values
         if (kind == "RMC" and "latitude" in values and isinstance(sentence.datestamp, date)) or (
             kind == "ZDA" and sentence.year
@@ -119,9 +126,10 @@ def nmea_table(path: Path, stream: BinaryIO, options: FileOptions) -> ParsedTabl
 
     epochs: list[_Epoch] = []
     faulty: list[int] = []
+    late: list[int] = []
     for line, sentence in _sentences(whole_text(stream, path), faulty):
         try:
-            _add(epochs, line, sentence)
+            _add(epochs, line, sentence, late)
         except (ValueError, AttributeError, TypeError):  # the parser hands on the text of a field that it cannot read
             faulty.append(line)
     fixes = [epoch for epoch in epochs if "latitude" in epoch.values]
@@ -134,7 +142,11 @@ def nmea_table(path: Path, stream: BinaryIO, options: FileOptions) -> ParsedTabl
     time = pa.array(_microseconds(fixes), pa.timestamp("us"))
     table = ParsedTable(path, {"time": time, **columns}, [epoch.line for epoch in fixes], "line", options)
     void = [epoch.line for epoch in epochs if epoch.void and "latitude" not in epoch.values]
-    for lines, what in ((faulty, "sentence(s) have a bad checksum or field"), (void, "instant(s) have no fix")):
+    for lines, what in (
+        (faulty, "sentence(s) have a bad checksum or field"),
+        (void, "instant(s) have no fix"),
+        (late, "fix(es) have the time of the one before"),
+    ):
         if lines:
             table.warnings.append(f"{len(lines):,} {what}, first at line {lines[0]:,}. They were left out.")
     return table

@@ -74,6 +74,8 @@ def workbook_table(path: Path, stream: BinaryIO, options: FileOptions) -> TextTa
         raise InputError(f"{path} has no sheet {options.sheet!r}. {hint}")
     sizes = {name: _numbers_in(rows) for name, rows in sheets.items()}
     chosen = max(sizes, key=sizes.__getitem__)
+    if not sizes[chosen]:
+        raise InputError(f"{path} has no numbers in {', '.join(map(repr, sheets))}.")
     text = io.StringIO()
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(map(_text, row) for row in sheets[chosen])
     content = io.BytesIO(text.getvalue().encode())
