@@ -41,13 +41,13 @@ def usual_bound(w: Source, v: Source, n_x: int) -> int:
 
 
 def memory_for(w: Source, v: Source, bound: int, lag: int, longest: Memory) -> Memory:
-    """Return the longest memory within `bound` hypotheses. After one term of each noise, `lag` of w come first."""
+    """Return the longest memory within `bound` hypotheses. The latest term of v comes first, then `lag` of w."""
     memory = shortest_memory(w, v)
     if bound < (fewest := memory.hypotheses(w, v)):
         raise InputError(Option("hypotheses"), f" must be at least {fewest}: one for each term that lasts.")
     for depth in count(1):
         before = memory
-        for noise, most in (("w", depth), ("v", max(depth - lag + 1, 1))):
+        for noise, most in (("v", 1), ("w", depth), ("v", depth - lag + 1)):
             longer = memory._replace(**{noise: min(getattr(memory, noise) + 1, most, getattr(longest, noise))})
             if memory.hypotheses(w, v) < longer.hypotheses(w, v) <= bound:
                 memory = longer

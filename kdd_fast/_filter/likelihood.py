@@ -17,7 +17,8 @@ from .noises import Noises, joined
 
 _STRETCHES = 12  # that a sample of a long log is made of
 _FEW_BRANCHES, _BRANCHES = 32, 100  # of the filter at each step; the many are for a last fit where w is slow to show
-_FEW_TERMS = 5  # of w, up to which each always has a hypothesis of its own
+_FEW_TERMS = 5  # of one noise, up to which each can always have a hypothesis of its own
+_MOST_PAIRS = {True: 12, False: 6}  # of a term of w and one of v that each get a hypothesis, by (one sensor)
 _MOST_LASTING = {True: 9, False: 6}  # pairs of a term of w and one of v that lasts, by (one sensor)
 _DEPTHS = {(True, False): 5, (True, True): 3, (False, False): 2, (False, True): 1}  # by (one sensor, hasty)
 _LEAST_LEVEL = 1e-6
@@ -68,13 +69,20 @@ class Likelihood:
         w, v = joined(noises.process), joined(noises.sensor)
         if self.hypotheses is not None:
             return memory_for(w, v, self.hypotheses, self.lag, Memory(*[self.first.log.steps] * 2))
-        one_sensor = self.first.log.n_z == 1
+        log = self.first.log
+        one_sensor, pairs = log.n_z == 1, w.size * v.size
         branches = _BRANCHES if one_sensor and self.lag > 1 and not self.hasty else _FEW_BRANCHES
-        bound = max(branches // (w.size * v.size), shortest_memory(w, v).hypotheses(w, v))
-        if w.size <= _FEW_TERMS:
-            bound = max(bound, w.size * (1 if v.transition is None else v.size))
+        bound = max(branches // pairs, shortest_memory(w, v).hypotheses(w, v))
+        # Merging v's terms at once loses much, and would count against each term that a larger model adds. The same
+        # holds for w's where part of it goes into a state that no sensor sees.
+        partly_unseen = log.n_x > log.n_z or bool(noises.coloured[0])
+        if (partly_unseen and pairs <= _MOST_PAIRS[one_sensor]) or (w.size <= _FEW_TERMS and v.transition is not None):
+            bound = max(bound, pairs)
+        bound = max(bound, *(size for size in (1, w.size, v.size) if size <= _FEW_TERMS))
         depth = min(self.lag, _DEPTHS[one_sensor, self.hasty])
-        return memory_for(w, v, bound, self.lag, Memory(depth, 0 if self.hasty and w.size > 1 else 1))
+        if self.hasty and v.size > 1 and not partly_unseen:
+            depth = 0
+        return memory_for(w, v, bound, self.lag, Memory(depth, 1))
 
     def affords(self, candidate: Candidate) -> bool:
         """Say whether the hypotheses that its lasting terms need are within the user's bound, or else ours."""
