@@ -27,6 +27,8 @@ def members(cls):
     found = {field.name: None for field in dataclasses.fields(cls)} if dataclasses.is_dataclass(cls) else {}
     for name, value in inspect.getmembers(cls):
         ours = str(getattr(value, "__module__", "")).startswith("kdd_fast")
+        if name.startswith("_") and name != "__init__":
+            continue
         if ours and inspect.isroutine(value):
             found[name] = arguments(value)
         elif isinstance(value, property):

@@ -271,6 +271,51 @@ def test_faint_colour_in_a_bounded_sensor_does_not_inflate_a_slow_w(rng):
     assert est.cov.item() == pytest.approx(Q, rel=0.12)
 
 
+@pytest.mark.parametrize(
+    ("model", "noise"),
+    [
+        (WALK, kdd.Gaussian(0.16)),
+        (kdd.constant_velocity(dt=1.5), kdd.GaussianMixture([0.98, 0.02], [0, 0], [0.09, 100])),
+    ],
+)
+def test_three_modes_are_found_though_two_terms_do_not_lead_to_them(model, noise):
+    w = kdd.MixtureDensity([0.6, 0.2, 0.2], [0, -2, 2], [0.09, 0.16, 0.16])
+    est = kdd.learn(model, kdd.simulate(model, w, noise, 5000, rng=3).z)
+    assert error(est.density, w) < 0.2
+
+
+def test_a_skewed_sensor_does_not_hide_the_tails_of_w_on_a_track():
+    model, w = kdd.constant_velocity(dt=1.5), stats.t(4, 0, 0.7)
+    z = kdd.simulate(model, w, kdd.GaussianMixture([0.9, 0.1], [-0.2, 1.8], [0.09, 1]), 5000, rng=3).z
+    assert error(kdd.learn(model, z).density, w) < 0.13  # the best Gaussian has 0.22
+
+
+def test_tracks_that_move_among_others_that_stand(rng):
+    moving, tracks, steps = np.arange(20) % 2 == 1, [], []
+    for moves in moving:
+        steps.append(rng.choice([2.0, 6, 10, 20] if moves else [180.0, 360], 140))
+        w = kdd.Gaussian(0.003**2 if moves else 1e-20)
+        tracks.append(kdd.simulate(kdd.constant_velocity(dt=steps[-1]), w, kdd.Gaussian(9.0), 140, rng=rng).z)
+    model = kdd.constant_velocity(dt=np.concatenate(steps))
+    est = kdd.learn(model, np.concatenate(tracks), runs=np.arange(20).repeat(140))
+    assert est.density.ppf(0.975) == pytest.approx(0.003 * 1.645, rel=0.4)
+    assert "terms last" in said(est)
+
+
+def test_three_axes_are_described_in_one_sentence(rng):
+    z = (rng.normal(size=(2000, 3)) * np.where(rng.random((2000, 3)) < 0.1, 10, 1)).cumsum(axis=0)
+    est = kdd.learn(kdd.random_walk(3), z, kdd.Gaussian(1e-4 * np.eye(3)), fixed_noise=True, terms=2)
+    assert est.learned.description[0].startswith("The process noise is a mixture of 2, 2 and 2 Gaussians on axes 0, 1")
+
+
+def test_placeholders_too_many_to_name_earn_a_warning():
+    z = 3000 + kdd.simulate(WALK, kdd.Gaussian(0.01), kdd.Gaussian(0.01), 2000, rng=0).z
+    z[10::25] = 0.0
+    est = kdd.learn(WALK, z)
+    assert not est.diagnostics["outliers"].passed
+    assert "placeholders" in est.diagnostics["outliers"].message
+
+
 def test_repeated_readings_do_not_collapse_the_terms():
     z = np.round(walk(stats.norm(0, 0.1), kdd.Gaussian(0.01)))
     est = kdd.learn(WALK, z)

@@ -6,11 +6,9 @@ import numpy as np
 
 from .._estimators.fit import Options
 from .._filter.fit import Fit
+from .._filter.from_residues import residues_of
 from .._filter.noises import joined
 from .._messages import InputError
-from .._model.arrays import Arrays
-from .._model.noise.mixture import MixtureLaw
-from .._residues.log import Log
 from .estimate import Estimate
 from .filter_route import follows_an_edge, shows_slowly
 from .pipeline import Plan, estimate
@@ -29,17 +27,9 @@ def _shape_beats_mixtures(estimate: Estimate) -> bool:
 
 def _from_residues(fit: Fit) -> Estimate | None:
     """Return `auto`'s estimate with the learned sensor noise, if the route applies."""
-    log, v = fit.glitches.removed_from(fit.log), joined(fit.noises.sensor)
-    if len(log.scale) > 1 and v.means.any():  # the residues' noise needs the same means at every step
-        return None
-    scale = log.scale[:, None]
-    starts = np.isin(np.arange(log.steps), log.edges[1:])[:, None, None]
-    covs, inputs = scale @ v.covs @ scale.swapaxes(2, 3), np.eye(log.n_x)[None]
-    arrays = Arrays(log.z[:, :, None], log.push, log.F, inputs, log.H, log.gain, covs)
     plan = Plan("auto", Options())
     try:
-        law = MixtureLaw(v.weights, v.means @ log.scale[0].T)
-        residues = Log(arrays._replace(run_starts=starts) if starts.any() else arrays, law, None, plan.weighted)
+        residues = residues_of(fit.glitches.removed_from(fit.log), joined(fit.noises.sensor))
         found = estimate(plan.summarise(residues), plan.method, plan.options)
     except InputError:
         return None

@@ -16,6 +16,8 @@ _MOST_TERMS = {"process": (5, 4, 3), "sensor": (4, 3, 2)}  # of a source with on
 _MOST_COMBINED = 10  # terms of one noise, over all its sources
 _LEAST_TO_SPLIT = 0.02  # of the typical variance: a term that has shrunk out of sight starts again from here
 _STICKINESS = (0.3, 0.7, 0.9, 0.98)
+_SIDE_MODES, _WITHIN_MODES = (0.05, 0.12, 0.2, 0.33), (0.08, 0.2)  # the weight of each; their share of the variance
+_RARE, _SPELLS, _SPELL_STICKINESS = 0.1, (0.2, 0.5), (0.98, 0.998)  # a rare term's weight, and its weights if it lasts
 _TIES = ((0.25, 0.025), (0.42, 0.075), (0.53, -0.06), (0.7, 0.15))  # near t(8), t(3), Laplace and t(1.5)
 _RHOS = (-0.5, 0.3, 0.6, 0.85, 0.97)
 _DRIFT_RHOS, _DRIFT_SHARES = (0.5, 0.8, 0.95, 0.995), (0.3, 3.0)
@@ -122,6 +124,31 @@ def more_terms(candidate: Candidate, place: Place, limits: Limits) -> Iterator[M
             yield Move(f"{place} by place", by_place)
 
 
+def given_terms(candidate: Candidate, name: str, each: list[tuple[Floats, Floats, Floats]], limits: Limits) -> Move:
+    """Put in place of a scalar w each of these weights, means and covariances, if they are more terms than it has."""
+    ((place, source),), size = candidate.free("process"), len(each[0][0])
+    if not source.size < size <= _MOST_TERMS["process"][0] or source.lasting is Lasting.HELD:
+        return Move(name, [])
+    lasting = Lasting.ALIKE if source.lasts and limits.persistence else Lasting.NEVER
+    blank = replace(source, skewed=True, lasting=lasting)
+    return Move(name, [_rounded(candidate, limits).with_source(place, blank.with_terms(*terms)) for terms in each])
+
+
+def three_modes(candidate: Candidate, limits: Limits) -> Move:
+    """Left, straight on and right have about a Gaussian's moments, so no second term leads to them."""
+    ((_, source),) = candidate.free("process")
+    mean, cov = source.source().moments()
+    each = [
+        (
+            np.array([side, 1 - 2 * side, side]),
+            mean + np.array([[-1.0], [0.0], [1.0]]) * np.sqrt((1 - within) / (2 * side) * cov.item()),
+            np.full((3, 1, 1), within * cov.item()),
+        )
+        for side, within in product(_SIDE_MODES, _WITHIN_MODES)
+    ]
+    return given_terms(candidate, "three modes", each, limits)
+
+
 def _every_source_split(
     candidate: Candidate, sides: tuple[Side, ...], limits: Limits, ways: tuple[Split, ...]
 ) -> list[Candidate]:
@@ -179,6 +206,23 @@ def persistence(candidate: Candidate, limits: Limits) -> Iterator[Move]:
                 for shape, stickiness in product(shapes, _STICKINESS)
             ]
             yield Move(f"{place} lasting", [_rounded(candidate, limits).with_source(place, one) for one in lasting])
+
+
+def spells(candidate: Candidate, limits: Limits) -> Iterator[Move]:
+    """Spread a rare wide term of w over long spells. Rare kicks mimic tracks that move among others that stand."""
+    for place, source in candidate.free("process") if limits.persistence is None else ():
+        wide = int(np.linalg.slogdet(source.covs[0])[1].argmax())
+        if source.size != 2 or source.lasts or (rare := source.weights[0, wide]) > _RARE:
+            continue
+        starts = []
+        for weight, stickiness, kept in product(_SPELLS, _SPELL_STICKINESS, (1.0, 0.2)):
+            weights, covs = np.where(np.arange(2) == wide, weight, 1 - weight), source.covs[0].copy()
+            covs[wide] *= kept * rare / weight
+            lasting = replace(source, lasting=Lasting.ALIKE, stickiness=np.full((1, 2), stickiness))
+            starts.append(
+                candidate.with_source(place, lasting.with_terms(weights, source.means[0, [1 - wide] * 2], covs))
+            )
+        yield Move(f"{place} spells", starts)
 
 
 def first_lasting(candidate: Candidate, limits: Limits) -> Move | None:
@@ -273,9 +317,9 @@ def mean_moves(candidate: Candidate, limits: Limits) -> Iterator[Move]:
             yield Move(f"{place} no mean", [candidate.with_source(place, source.changed(has_mean=False))])
 
 
-def ties(candidate: Candidate, limits: Limits) -> Iterator[Move]:
+def ties(candidate: Candidate, limits: Limits, sides: tuple[Side, ...]) -> Iterator[Move]:
     """Replace the free terms of a symmetric source by smoothly heavy tails."""
-    for place, source in candidate.free():
+    for place, source in candidate.free(*sides):
         free = source.free_terms > 1 and not (source.skewed or source.lasts) and limits.terms_of(place[0]) is None
         if not free or candidate.terms(place[0]) // source.size * len(TIED_WEIGHTS) > _MOST_COMBINED:
             continue

@@ -10,6 +10,7 @@ from . import moves
 from .candidate import SIDES, Candidate, Side
 from .faint import best_faint_sizes
 from .free import Lasting
+from .from_residues import suggested_mixture
 from .likelihood import Likelihood
 from .maximise import Climbed, maximise
 from .moves import Limits, Move
@@ -26,6 +27,7 @@ _BY_CHANCE = {5: 12.0, 50: 68.0}  # chi-squared at about 4 %, for so many lags
 _WORTH_RETRYING = 0.1  # a move that failed is tried again once others have added this share of the gain
 _MOST_WORK = 1e8  # in units of `passes.cost`: two seconds or so
 _WORK_TO_SETTLE = 0.3 * _MOST_WORK
+_NEAR_PER_READING = 0.05  # nats behind the best, from which a start of another shape may still overtake it
 _RICH = 12.0  # nats
 _MOST_ROUNDS = 8
 _DISAGREE = 4.5  # nats of the Gaussian likelihood: three standard errors
@@ -191,21 +193,44 @@ class Search:
         places = [place for place, _ in self.best.candidate.free(side)]
         return sum(self.attempt(moves.more_terms(self.best.candidate, place, self.limits)) for place in places) > 0
 
+    def _leaps(self) -> Iterator[Move]:
+        """Offer a scalar w several more terms at once."""
+        candidate, limits = self.best.candidate, self.limits
+        if candidate.colour is None:
+            log, v = self.likelihood.log_for(candidate.unknowns[0]), joined(candidate.plain_noises().sensor)
+            if found := suggested_mixture(log, v):
+                yield moves.given_terms(candidate, "residues", [(found.weights, found.means, found.covs)], limits)
+        yield moves.three_modes(candidate, limits)
+
+    def _leapt(self) -> bool:
+        """Climb from the leaps that start near the best so far."""
+        log, candidate = self.likelihood.first.log, self.best.candidate
+        free = any(candidate.free("process")) and self.limits.terms is None and not self.limits.slow
+        if not (free and log.n_w == log.n_z == 1 and self.has_time):
+            return False
+        near = self.best.loglik - _NEAR_PER_READING * self.likelihood.readings
+        return self.attempt(
+            move for move in self._leaps() if move.starts and self.likelihood.totals(move.starts).max() > near
+        )
+
     def _coloured(self) -> bool:
         return self.has_time and self.attempt(self._likely_colours())
 
     def grow(self) -> None:
         """Add terms while they pay. Only then try colour, which slows every pass, and last take things away."""
-        lasting, simpler = (partial(offer, limits=self.limits) for offer in (moves.persistence, moves.simpler))
+        offers = moves.spells, moves.persistence, moves.simpler
+        spells, lasting, simpler = (partial(offer, limits=self.limits) for offer in offers)
+        self._leapt()
         for _ in range(_MOST_ROUNDS):
-            grown = [self.has_time and self._each(lasting), self._more_terms("sensor"), self._more_terms("process")]
-            if not (any(grown) or self._coloured() or self._each(simpler)):
+            grown = [self.has_time and self._each(offer) for offer in (lasting, spells)]
+            grown += [self._more_terms("sensor"), self._more_terms("process")]
+            if not (any(grown) or self._leapt() or self._coloured() or self._each(simpler)):
                 break
 
     def settle(self, tolerance: float) -> None:
         self._each(partial(moves.mean_moves, limits=self.limits))
-        if not self.is_rich or self.has_time:
-            self._each(partial(moves.ties, limits=self.limits))
+        sides = SIDES if self.has_time or not self.is_rich else SIDES[:1]
+        self._each(partial(moves.ties, limits=self.limits, sides=sides))
         self.likelihood = replace(self.likelihood, hasty=False)
         start = best_faint_sizes(self.likelihood, self.best.candidate)
         self.best = maximise(self.likelihood, start, tolerance, most_work=_WORK_TO_SETTLE)

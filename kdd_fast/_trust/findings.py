@@ -1,5 +1,7 @@
 """What was learned, and what could not be, in plain words."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._filter.fit import Fit, Part
@@ -11,6 +13,8 @@ from .checks.diagnostic import Diagnostic
 
 _NOISES = {"process": "the process noise", "sensor": "the sensor noise"}
 _LISTED = 10
+_IN_BRIEF_FROM = 3  # axes; a sentence for each would not fit a screen
+_CLEARLY_WIDER, _ABSURDLY_WIDE = 1.5, 1e3  # the widest term's deviation over the most common one's
 UNMODELLED_LINK = "Some axes are taken as independent though they are not, so trust only each axis's own density."
 _SHOWS_SHAPE = 12.0  # the root of the readings, times the square of the share of one w's variance that they reveal
 _LASTS_TOO_LONG = 0.1  # of the log
@@ -39,22 +43,49 @@ def _sentence(text: str) -> str:
     return f"{text[0].upper()}{text[1:]}."
 
 
+def _rounded(value: float) -> str:
+    """Return two digits, without an exponent."""
+    return f"{float(f'{value:.2g}'):,.10g}"
+
+
+def _times(ratio: float) -> str:
+    return _rounded(ratio) if ratio < _ABSURDLY_WIDE else f"over {_rounded(_ABSURDLY_WIDE)}"
+
+
+def _widths(source: Source) -> Floats:
+    """Return each term's deviation over that of the most common one."""
+    deviations = np.sqrt(np.diagonal(source.covs, axis1=1, axis2=2)).prod(axis=1) ** (1 / len(source.axes))
+    return deviations / deviations[source.weights.argmax()]
+
+
+def _stays(transitions: list[Floats]) -> str:
+    stays = np.concatenate([1 / (1 - transition.diagonal()) for transition in transitions])
+    return f"for {' to '.join(dict.fromkeys(map(_rounded, (stays.min(), stays.max()))))} steps on average"
+
+
 def _shape(source: Source) -> str:
     if source.size == 1:
         return "is Gaussian"
-    deviations = np.sqrt(np.diagonal(source.covs, axis1=1, axis2=2)).prod(axis=1) ** (1 / len(source.axes))
-    widest, commonest = int(deviations.argmax()), int(source.weights.argmax())
-    shape = f"is a mixture of {source.size} Gaussians"
+    widths, shape = _widths(source), f"is a mixture of {source.size} Gaussians"
     if np.ptp(source.means, axis=0).any():
         shape += " with different means"
-    if (ratio := deviations[widest] / deviations[commonest]) > 1.5:
-        shape += (
-            f"; {100 * source.weights[widest]:.2g}% of it is {float(f'{ratio:.2g}'):g} times as wide as the most common"
-        )
-    if source.transition is not None:
-        stays = np.sort(1 / (1 - source.transition.diagonal()))
-        shape += f". Its terms last, for {float(f'{stays[0]:.2g}'):g} to {float(f'{stays[-1]:.2g}'):g} steps on average"
-    return shape
+    if widths.max() > _CLEARLY_WIDER:
+        share = 100 * source.weights[widths.argmax()]
+        shape += f"; {share:.2g}% of it is {_times(widths.max())} times as wide as the most common"
+    return shape if source.transition is None else f"{shape}. Its terms last, {_stays([source.transition])}"
+
+
+def _shapes_in_brief(side: str, sources: Sequence[Source]) -> str:
+    """Describe a noise whose axes each have a mixture of their own."""
+    axes = _listed([str(source.axes[0]) for source in sources])
+    sizes = _listed([str(source.size) for source in sources])
+    widest = _listed([_times(_widths(source).max()) for source in sources])
+    text = f"{_NOISES[side]} is a mixture of {sizes} Gaussians on axes {axes}"
+    text += f"; the widest is {widest} times as wide as the most common"
+    if lasting := {str(source.axes[0]): source.transition for source in sources if source.transition is not None}:
+        where = "" if len(lasting) == len(sources) else f" on axis {_listed(list(lasting))}"
+        text += f". Its terms last{where}, {_stays(list(lasting.values()))}"
+    return _sentence(text)
 
 
 def _colour(side: str, rho: Floats) -> list[str]:
@@ -78,6 +109,8 @@ def describe(noises: Noises, learned_sides: list[str], in_units: Source, sigma_f
         elif all(source.size == 1 for source in sources):
             correlated = any(len(source.axes) > 1 for source in sources)
             sentences.append(_sentence(f"{_NOISES[side]} is Gaussian{', with correlated axes' if correlated else ''}"))
+        elif len(sources) >= _IN_BRIEF_FROM and all(source.size > 1 and len(source.axes) == 1 for source in sources):
+            sentences.append(_shapes_in_brief(side, sources))
         else:
             sentences += [_sentence(f"{_name(side, source.axes, len(rho))} {_shape(source)}") for source in sources]
         sentences += _colour(side, rho)
@@ -169,6 +202,13 @@ def _outliers(fit: Fit, readings: int) -> Diagnostic:
                 remedy="If they are placeholders, mark them as missing (NaN).",
             ),
         )
+    for source in fit.noises.sensor:
+        if source.covs.ndim == 3 and source.size > 1 and (widths := _widths(source)).max() > _ABSURDLY_WIDE:
+            share = float(source.weights[widths.argmax()])
+            cause = f"{share:.1%} of {_name('sensor', source.axes, fit.log.n_z)} is {_times(widths.max())} times as "
+            cause += "wide as the most common, and makes up nearly all of R."
+            remedy = "If those readings are placeholders, such as 0, or the others repeat, mark them as missing (NaN)."
+            return Diagnostic(False, share, Message(cause, remedy=remedy))
     for source in fit.noises.process:
         offsets = source.means - source.weights @ source.means
         shares = source.weights[:, None] * (np.diagonal(source.covs, axis1=-2, axis2=-1) + offsets**2)
