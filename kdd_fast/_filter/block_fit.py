@@ -86,13 +86,13 @@ def fit_block(whole: Likelihood, fixed: Fixed, limits: Limits, show: Callable[[s
     show("Choosing the terms")
     search.begin()
     search.meet_limits()
-    search.grow()
+    search.grow(leap=True)
     for readings in [] if search.is_rich else samples[1:]:
         show("Choosing the terms on more of the log")
         sample = replace(whole.sample(readings), hasty=True)
         gaussian = maximise(sample, gaussian.candidate, _TOLERANCE)
         search = search.on(sample, gaussian.loglik)
-        search.grow()
+        search.grow(leap=False)  # a shape so far off shows in the first sample
     either_colour = limits.colour is None and search.other_colour_fits()
     search.settle(_TOLERANCE)
     gaussian = search.simplest(gaussian, _TOLERANCE)

@@ -73,16 +73,16 @@ class Likelihood:
         one_sensor, pairs = log.n_z == 1, w.size * v.size
         branches = _BRANCHES if one_sensor and self.lag > 1 and not self.hasty else _FEW_BRANCHES
         bound = max(branches // pairs, shortest_memory(w, v).hypotheses(w, v))
-        # Merging v's terms at once loses much, and would count against each term that a larger model adds. The same
-        # holds for w's where part of it goes into a state that no sensor sees.
-        partly_unseen = log.n_x > log.n_z or bool(noises.coloured[0])
-        if (partly_unseen and pairs <= _MOST_PAIRS[one_sensor]) or (w.size <= _FEW_TERMS and v.transition is not None):
-            bound = max(bound, pairs)
-        bound = max(bound, *(size for size in (1, w.size, v.size) if size <= _FEW_TERMS))
         depth = min(self.lag, _DEPTHS[one_sensor, self.hasty])
-        if self.hasty and v.size > 1 and not partly_unseen:
-            depth = 0
-        return memory_for(w, v, bound, self.lag, Memory(depth, 1))
+        if w.size <= _FEW_TERMS:
+            bound = max(bound, w.size * (1 if v.transition is None else v.size))
+        if log.n_x > log.n_z or noises.coloured[0]:
+            # A spike then bends a state that no sensor sees. To merge v's terms at once would cost hundreds of nats,
+            # which would count against every term of w that displaced them.
+            bound = max(bound, pairs if pairs <= _MOST_PAIRS[one_sensor] else min(v.size, _FEW_TERMS))
+            return memory_for(w, v, bound, self.lag, Memory(depth, 1))
+        only_w = w.size > 1 and (self.hasty or bound < pairs)
+        return memory_for(w, v, bound, self.lag, Memory(depth, 0 if only_w else 1))
 
     def affords(self, candidate: Candidate) -> bool:
         """Say whether the hypotheses that its lasting terms need are within the user's bound, or else ours."""

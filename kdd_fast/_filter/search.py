@@ -216,20 +216,21 @@ class Search:
     def _coloured(self) -> bool:
         return self.has_time and self.attempt(self._likely_colours())
 
-    def grow(self) -> None:
+    def grow(self, leap: bool) -> None:
         """Add terms while they pay. Only then try colour, which slows every pass, and last take things away."""
         offers = moves.spells, moves.persistence, moves.simpler
         spells, lasting, simpler = (partial(offer, limits=self.limits) for offer in offers)
-        self._leapt()
+        if leap:
+            self._leapt()
         for _ in range(_MOST_ROUNDS):
             grown = [self.has_time and self._each(offer) for offer in (lasting, spells)]
             grown += [self._more_terms("sensor"), self._more_terms("process")]
-            if not (any(grown) or self._leapt() or self._coloured() or self._each(simpler)):
+            if not (any(grown) or (leap and self._leapt()) or self._coloured() or self._each(simpler)):
                 break
 
     def settle(self, tolerance: float) -> None:
         self._each(partial(moves.mean_moves, limits=self.limits))
-        sides = SIDES if self.has_time or not self.is_rich else SIDES[:1]
+        sides = SIDES if self.has_time or not self.is_rich else SIDES[:1]  # w's shape is what users came for
         self._each(partial(moves.ties, limits=self.limits, sides=sides))
         self.likelihood = replace(self.likelihood, hasty=False)
         start = best_faint_sizes(self.likelihood, self.best.candidate)

@@ -188,6 +188,15 @@ def _visible(fit: Fit, uncertainties: list[Uncertainty], unknowns: list[str]) ->
     ), remarks
 
 
+def _absurd_share(source: Source) -> float:
+    """Return the weight of the terms that lie absurdly far from the most common one, or are as absurdly wide."""
+    if source.covs.ndim > 3:  # the user gave them for each step
+        return 0.0
+    variances, commonest = np.diagonal(source.covs, axis1=1, axis2=2), source.weights.argmax()
+    squares = variances + (source.means - source.means[commonest]) ** 2
+    return float(source.weights[(squares > _ABSURDLY_WIDE**2 * variances[commonest]).any(axis=1)].sum())
+
+
 def _outliers(fit: Fit, readings: int) -> Diagnostic:
     rows = np.unique(fit.glitches.rows).tolist()
     if rows:
@@ -203,12 +212,11 @@ def _outliers(fit: Fit, readings: int) -> Diagnostic:
             ),
         )
     for source in fit.noises.sensor:
-        if source.covs.ndim == 3 and source.size > 1 and (widths := _widths(source)).max() > _ABSURDLY_WIDE:
-            share = float(source.weights[widths.argmax()])
-            cause = f"{share:.1%} of {_name('sensor', source.axes, fit.log.n_z)} is {_times(widths.max())} times as "
-            cause += "wide as the most common, and makes up nearly all of R."
-            remedy = "If those readings are placeholders, such as 0, or the others repeat, mark them as missing (NaN)."
-            return Diagnostic(False, share, Message(cause, remedy=remedy))
+        if share := _absurd_share(source):
+            cause = f"{share:.1%} of {_name('sensor', source.axes, fit.log.n_z)} lies over {_rounded(_ABSURDLY_WIDE)} "
+            cause += "times as far out as the most common, and makes up nearly all of R."
+            mark = "If those readings are placeholders, such as 0, or the others repeat, mark them as missing (NaN)."
+            return Diagnostic(False, share, Message(cause, remedy=mark))
     for source in fit.noises.process:
         offsets = source.means - source.weights @ source.means
         shares = source.weights[:, None] * (np.diagonal(source.covs, axis1=-2, axis2=-1) + offsets**2)
