@@ -11,7 +11,7 @@ from .jit import bare_kernel, summing
 
 _SILENT = 0.1  # the noise lets less than this through, of the sampling noise's power
 _NEAR = 1e-18  # ... but more than this, in the band just beyond what the data resolve
-_NEGLIGIBLE = 1.4e-11  # of a transform, as in `noise_sum`
+NEGLIGIBLE = 1.4e-11  # of a transform, as in `noise_sum`
 
 
 @bare_kernel
@@ -123,6 +123,6 @@ def gaussian_transfer(
         decay[k] = ratio[k] * ratio[k]
     for i in range(out.size):
         mean = _next_frequency(height, ratio, decay)
-        if mean < _NEGLIGIBLE:
+        if mean < NEGLIGIBLE:
             break
         out[i] = mean * box[i]

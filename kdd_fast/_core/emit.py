@@ -9,7 +9,6 @@ from .jit import bare_kernel, inner
 from .rows import ALL_USED, USED, Recipe, Rows, tile_in
 
 _NEAR = 64  # rows; the residues between two that are further apart are not computed
-_FAR_APART = 2**16  # entries of an array that the processor's caches are unlikely to hold
 
 
 @inner
@@ -22,14 +21,14 @@ def _gather(out: Floats, tile: Floats, picked: Ints) -> None:
             out[k, entry] = tile[entry, np.uint64(picked[k] - picked[0])]
 
 
-@inner
-def _fetch(array: Floats, chosen: Ints) -> float:
-    """Read one number of each chosen row. A short loop waits for many rows of memory at once, not for each in turn."""
-    out_of_line()
+@bare_kernel
+def fetch(rows: Rows, chosen: Ints) -> float:
+    """Bring these rows into the processor's caches. Unlike `emit`, so short a loop waits for many at once."""
     rarely_run()
-    total = 0.0
-    for k in range(chosen.size if array.size >= _FAR_APART else 0):
-        total += array[min(chosen[k], len(array) - 1), 0, 0]
+    total = 0.0  # is returned only so that the reads are compiled
+    for array in (rows.z, rows.u, rows.F, rows.G, rows.covs):
+        for k in range(chosen.size if array.size > 1 else 0):
+            total += array[min(chosen[k], len(array) - 1), 0, 0]
     return total
 
 
@@ -50,8 +49,6 @@ def emit(
     `source` is the address of a residue kernel. `taps` may have no rows.
     """
     rarely_run()
-    for array in (rows.z, rows.u, rows.F, rows.G, rows.covs):
-        scratch[1, 0] = _fetch(array, chosen)  # written only so that the reads are compiled
     window, d, n_z = taps.shape[1:]
     tile, room = tile_in(scratch, d, window, n_z), scratch.shape[1] - window
     first, width, each = 0, scratch.shape[1], window * d * n_z if taps.shape[0] else 0

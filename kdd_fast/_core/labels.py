@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._types import Ints
-from .intrinsics import out_of_line, rarely_run, view
+from .intrinsics import rarely_run, view
 from .jit import Int, bare_kernel, inner
 
 Labels = NDArray[np.uint8]
@@ -53,7 +53,7 @@ def _upper_half_wins(block: int, depth: int) -> int:
 @inner
 def _play_round(steps: Ints, down: int) -> None:
     """Replace each block by its winning half."""
-    out_of_line()
+    rarely_run()
     for k in range(steps.size):
         steps[k] = 2 * steps[k] + _upper_half_wins(steps[k], down)
 

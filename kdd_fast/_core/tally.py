@@ -229,6 +229,7 @@ def _add_ones(counts: Cells, places: Floats) -> None:
 def _count_plain(counts: Cells, cell: Floats, number: int, labels: Labels, level: int) -> None:
     """Label residues that are all on the grid and of one level, and count them into its `(folds, cells)`."""
     out_of_line()
+    rarely_run()  # the long loop is `_add_ones`'s
     for t in range(labels.size):
         labels[t] = level
     shift, (folds, cells), t = block_shift(number), counts.shape, 0
@@ -246,6 +247,7 @@ def _count(counts: Cells, slots: Ints, cell: Floats, labels: Labels, number: int
     Destroys `cell`.
     """
     out_of_line()
+    rarely_run()  # vectorising it gains little
     shift, (_, folds, cells), union, uncounted = block_shift(number), counts.shape, 0, 0
     for t in range(labels.size):
         slot = slots[np.uint64(labels[t] & LEVEL_BITS)]
@@ -342,12 +344,14 @@ def tally(
             halo = min((lags + 7) // 8 * 8, start)  # earlier residues, computed again for the lagged products
             m, at = halo + n, front - halo
             all_used = call_at(source, (rows, recipe, start - halo, m, np.bool_(False), scratch)) == ALL_USED
-            if all_used:
-                totals.statuses[task, USED] += n
+            totals.statuses[task, USED] += n
             for t in range(0 if all_used else n):
+                if tile.status[halo + t] == USED:
+                    continue
                 if tile.status[halo + t] == FAULT:
                     totals.statuses[task, FAULT] = start + t + 1
                     return 0
+                totals.statuses[task, USED] -= 1
                 totals.statuses[task, np.int64(tile.status[halo + t])] += 1
 
             if weighted:  # the last tile was

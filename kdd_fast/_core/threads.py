@@ -4,9 +4,8 @@ import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from contextvars import ContextVar
 from numbers import Integral
 from typing import Any
@@ -40,17 +39,20 @@ def _require_compiler() -> None:
         raise InputError("The kernels cannot run as plain Python, and NUMBA_DISABLE_JIT is set.", remedy="Unset it.")
 
 
-@contextmanager
-def limit(threads: int | None) -> Iterator[None]:
+class limit:
     """Cap the threads of the calls made inside, for this Python thread only. None keeps the cap."""
-    if threads is not None and (isinstance(threads, bool) or not isinstance(threads, Integral) or threads < 1):
-        raise InputError(f"threads must be a whole number of at least 1, not {threads!r}.")
-    _require_compiler()
-    token = _limit.set(_limit.get() if threads is None else int(threads))
-    try:
-        yield
-    finally:
-        _limit.reset(token)
+
+    def __init__(self, threads: int | None) -> None:
+        if threads is not None and (isinstance(threads, bool) or not isinstance(threads, Integral) or threads < 1):
+            raise InputError(f"threads must be a whole number of at least 1, not {threads!r}.")
+        _require_compiler()
+        self._threads = _limit.get() if threads is None else int(threads)
+
+    def __enter__(self) -> None:
+        self._token = _limit.set(self._threads)
+
+    def __exit__(self, *_: object) -> None:
+        _limit.reset(self._token)
 
 
 def _in_dask_task() -> bool:

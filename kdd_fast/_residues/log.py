@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .._base.cached import cached
 from .._base.checks import axes_of, numeric, whole_number
 from .._core.buffers import work_rows
-from .._core.emit import emit
+from .._core.emit import emit, fetch
 from .._core.jit import frozen
 from .._core.matrix_residues import matrix_residues
 from .._core.memory import aligned
@@ -227,6 +227,8 @@ class Log:
     def residues(self, recipe: Recipe, indices: Ints, taps: bool = True, checked: bool = True) -> Residues:
         """Return the residues with these numbers. If `checked`, raise should one of them be faulty."""
         if self._scalar and (self.n_residues <= _SHORT or not copied_entries(self.arrays)):
+            if self.n_residues > _SHORT:
+                fetch(self._all_rows, indices)
             found = self._emitted(self._all_rows, recipe, indices, taps)
         else:
             rows = as_rows(self.arrays.at(self._windows(indices)))

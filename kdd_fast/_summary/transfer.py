@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import lru_cache
+from math import log
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -10,7 +11,7 @@ import numpy as np
 
 from .._base.cached import cached
 from .._core import fft
-from .._core.counts import gaussian_transfer
+from .._core.counts import NEGLIGIBLE, gaussian_transfer
 from .._core.jit import frozen
 from .._model.noise.law import Law, Steps
 from .._types import Complexes, Floats
@@ -48,15 +49,23 @@ def transfer_of(strata: list[Stratum], law: Law, factor: Floats, shape: tuple[in
         if len(shape) > 1:
             out[...] = _computed(stratum, law, factor, shape)
         elif is_gaussian(law):
-            taps, covs = frozen(stratum.sample.taps), frozen(stratum.sample.covs)
-            variance = stratum.cov_sum.item() / (stratum.steps * factor.item() ** 2)
-            work = np.empty((3, max(len(taps), len(covs))))
-            gaussian_transfer(taps, covs, variance, shape[0], cell_box(shape), work, out)
+            _set_gaussian(stratum, stratum.cov_sum.item() / (stratum.steps * factor.item() ** 2), shape, out)
         else:
             out[...] = _shared(stratum, law, factor, shape)
         if isinstance(stratum.blur_sum, np.ndarray):
             out *= np.exp(-0.5 * quadratic_form(stratum.blur_sum / (stratum.steps * np.outer(factor, factor)), shape))
     return transfer
+
+
+def _set_gaussian(stratum: Stratum, variance: float, shape: tuple[int, ...], out: Complexes) -> None:
+    """Set the zeros `out` to the transform of 1-D Gaussian noise of this mean variance, and of a cell's box."""
+    taps, covs = stratum.sample.taps, stratum.sample.covs
+    if (steps := max(len(taps), len(covs))) > 1:
+        gaussian_transfer(frozen(taps), frozen(covs), variance, shape[0], cell_box(shape), np.empty((3, steps)), out)
+    else:  # the usual case, for which no kernel need be compiled
+        t = fft.frequencies(shape)[0]
+        seen = t.searchsorted((-2 * log(NEGLIGIBLE) / variance) ** 0.5) if variance > 0 else len(t)
+        out[:seen] = np.exp(-0.5 * variance * t[:seen] ** 2) * cell_box(shape)[:seen]
 
 
 def remembered(law: Law, key: object, compute: Callable[[], Complexes]) -> Complexes:
