@@ -27,7 +27,8 @@ _BY_CHANCE = {5: 12.0, 50: 68.0}  # chi-squared at about 4 %, for so many lags
 _WORTH_RETRYING = 0.1  # a move that failed is tried again once others have added this share of the gain
 _MOST_WORK = 1e8  # in units of `passes.cost`: two seconds or so
 _WORK_TO_SETTLE = 0.3 * _MOST_WORK
-_NEAR_PER_READING = 0.05  # nats behind the best, from which a start of another shape may still overtake it
+_NEAR_PER_READING = 0.01  # nats behind the best, from which a start of another shape may still overtake it
+_MISSED_BY_CHANCE = 2.0  # nats that a move may fall short of its due on a sample
 _RICH = 12.0  # nats
 _MOST_ROUNDS = 8
 _DISAGREE = 4.5  # nats of the Gaussian likelihood: three standard errors
@@ -48,6 +49,8 @@ class Search:
     best: Climbed
     baseline: float  # the Gaussian fit's log-likelihood
     failed: dict[str, float] = field(default_factory=dict)  # the best log-likelihood when each move last failed
+    gains: dict[str, float] = field(default_factory=dict)  # what each move last gained
+    hopes: dict[str, float] = field(default_factory=dict)  # the most that it may gain, going by a smaller sample
 
     @property
     def tolerance(self) -> float:
@@ -91,15 +94,20 @@ class Search:
         with_more, without = (self.likelihood.totals([candidate])[0] for candidate in (idle, white))
         return replace(found, loglik=found.loglik - max(with_more - without, 0.0))
 
+    def _may_pay(self, move: Move) -> bool:
+        cost = self.price(move.starts[0]) - self.price(self.best.candidate)
+        return self.likelihood.affords(move.starts[0]) and (cost <= 0 or self.hopes.get(move.name, np.inf) > cost)
+
     def attempt(self, rivals: Iterable[Move], forced: bool = False) -> bool:
         """Take the best of these moves if it is worth more than what there is, or in any case if `forced`."""
         before, winner = self.best, None if forced else self.best
         since = before.loglik - max(_WORTH_RETRYING * (before.loglik - self.baseline), _PER_ADDITION)
         rivals = [move for move in rivals if move.starts and (forced or self.failed.get(move.name, -np.inf) < since)]
-        rivals = [move for move in rivals if forced or self.likelihood.affords(move.starts[0])]
+        rivals = [move for move in rivals if forced or self._may_pay(move)]
         for move in rivals:
             margin = 0.0 if winner is before else 3 * self.tolerance  # two starts often reach the same top
             found = self.climb(move, self.worth(winner) + margin if winner else -np.inf)
+            self.gains[move.name] = found.loglik - before.loglik
             if winner is None or self.worth(found) > self.worth(winner):
                 winner = found
         if winner is before:
@@ -273,9 +281,9 @@ class Search:
 
     def on(self, likelihood: Likelihood, baseline: float) -> "Search":
         """Go on with more of the log."""
-        best = maximise(
-            likelihood, self.best.candidate, self.tolerance * likelihood.readings / self.likelihood.readings
-        )
-        search = replace(self, likelihood=likelihood, baseline=baseline, failed={})
+        ratio = likelihood.readings / self.likelihood.readings
+        best = maximise(likelihood, self.best.candidate, self.tolerance * ratio)
+        hopes = {name: (max(self.gains[name], 0.0) + _MISSED_BY_CHANCE) * ratio for name in self.failed}
+        search = replace(self, likelihood=likelihood, baseline=baseline, failed={}, gains={}, hopes=hopes)
         search.best = search._fairly(best)
         return search
