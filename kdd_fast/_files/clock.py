@@ -8,14 +8,13 @@ import numpy as np
 from .._messages import InputError
 from .line_map import Split
 from .model_file import CLOCK_DIGITS, DATE_DIGITS, STAMP_DIGITS, TimeOptions
-from .readers.dates import days_of
+from .readers.dates import DAY, days_of
 from .table import Block, Floats, Ints
 
 SHORT, LONG = 0.5, 1.5  # times the usual step
 LONG_IF_SCALED = 10.0
 UNEVEN = 0.1  # root mean square of the steps' relative deviations
 MANY_GAPS = 0.25
-DAY = 86400  # seconds
 _TRIALS = 41
 
 

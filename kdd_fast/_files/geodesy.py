@@ -12,6 +12,7 @@ import numpy as np
 from .table import Floats, Ints
 
 FARTHEST = 2.5e6  # metres from the centre, where lengths stretch by 2.6 %
+NO_LONGITUDE, NO_LATITUDE = 181.0, 91.0  # what AIS writes without a fix
 MINUTES = "ddmm"  # the form of angles like 5612.345
 HEMISPHERES = {"E": 1.0, "W": -1.0}, {"N": 1.0, "S": -1.0}  # the signs of a longitude and a latitude
 _SLIGHT_TURN = np.radians(2.0)

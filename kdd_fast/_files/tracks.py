@@ -7,7 +7,7 @@ import numpy as np
 
 from .._messages import InputError
 from .columns import Columns
-from .geodesy import FARTHEST, HEMISPHERES, LocalMaps, from_minutes
+from .geodesy import FARTHEST, HEMISPHERES, NO_LATITUDE, NO_LONGITUDE, LocalMaps, from_minutes
 from .model_file import ModelFile
 from .names import suggestion
 from .table import Block, Flags, Floats, Ints, Table
@@ -155,8 +155,10 @@ class Arranger:
         longitude, latitude = (block.values[column] for column in self._columns.z[:2])
         zeros = (latitude == 0) & (longitude == 0)
         near_zero = np.hypot(latitude, longitude) < 0.01
-        ais_void = (longitude == 181) & ~(np.abs(longitude - 181) < 0.1)[longitude != 181].any()  # unless 0 to 360
-        void = (np.abs(latitude) == 91) | ais_void | (zeros & (2 * (near_zero & ~zeros).sum() <= (~zeros).sum()))
+        marked = longitude == NO_LONGITUDE
+        passes_there = (np.abs(longitude - NO_LONGITUDE) < 0.1)[~marked].any()  # with longitudes from 0 to 360
+        ais_void = (np.abs(latitude) == NO_LATITUDE) | (marked & ~passes_there)
+        void = ais_void | (zeros & (2 * (near_zero & ~zeros).sum() <= (~zeros).sum()))
         beyond = ~void & ((np.abs(latitude) > 90) | (np.abs(longitude) > 360))
         if beyond.any():
             row = int(beyond.argmax())

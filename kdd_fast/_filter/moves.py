@@ -18,6 +18,7 @@ _LEAST_TO_SPLIT = 0.02  # of the typical variance: a term that has shrunk out of
 _STICKINESS = (0.3, 0.7, 0.9, 0.98)
 _SIDE_MODES, _WITHIN_MODES = (0.05, 0.12, 0.2, 0.33), (0.08, 0.2)  # the weight of each; their share of the variance
 _RARE, _SPELLS, _SPELL_STICKINESS = 0.1, (0.2, 0.5), (0.98, 0.998)  # a rare term's weight, and its weights if it lasts
+_VARIANCE_KEPT = (1.0, 0.2)  # of the rare term's part in it, once that is spread over spells
 _TIES = ((0.25, 0.025), (0.42, 0.075), (0.53, -0.06), (0.7, 0.15))  # near t(8), t(3), Laplace and t(1.5)
 _RHOS = (-0.5, 0.3, 0.6, 0.85, 0.97)
 _DRIFT_RHOS, _DRIFT_SHARES = (0.5, 0.8, 0.95, 0.995), (0.3, 3.0)
@@ -215,7 +216,7 @@ def spells(candidate: Candidate, limits: Limits) -> Iterator[Move]:
         if source.size != 2 or source.lasts or (rare := source.weights[0, wide]) > _RARE:
             continue
         starts = []
-        for weight, stickiness, kept in product(_SPELLS, _SPELL_STICKINESS, (1.0, 0.2)):
+        for weight, stickiness, kept in product(_SPELLS, _SPELL_STICKINESS, _VARIANCE_KEPT):
             weights, covs = np.where(np.arange(2) == wide, weight, 1 - weight), source.covs[0].copy()
             covs[wide] *= kept * rare / weight
             lasting = replace(source, lasting=Lasting.ALIKE, stickiness=np.full((1, 2), stickiness))

@@ -4,7 +4,7 @@ from collections.abc import Container
 
 import numpy as np
 
-from ..geodesy import HEMISPHERES, MINUTES
+from ..geodesy import HEMISPHERES, MINUTES, NO_LATITUDE, NO_LONGITUDE
 from .draft import Draft
 from .sample import Sample, present
 from .vocabulary import METRES
@@ -19,7 +19,7 @@ _TO_DEGREES = {
 }
 _USUAL_TICK = "1e-7 degrees"
 _AUTOPILOT = {"fix", "eph", "hacc"}  # words of the messages that have that tick wherever they are
-_LARGEST = 181.0, 91.0  # of a longitude and a latitude, with AIS's marks for none
+_LARGEST = NO_LONGITUDE, NO_LATITUDE
 
 
 def _stated_tick(sample: Sample, latitude: int) -> str | None:

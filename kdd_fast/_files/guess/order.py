@@ -10,6 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from ..._messages import InputError
+from ..geodesy import NO_LATITUDE, NO_LONGITUDE
+from ..readers.dates import DAY
 from ..table import Flags, Floats, Ints
 from .draft import Draft
 from .measurements import Measured, is_clock, is_unix_time
@@ -65,7 +67,8 @@ class Readings:
         self._points = np.column_stack([sample.values[column] for column in measured.columns[:2]])
         self._read = np.isfinite(self._points).all(axis=1)
         if measured.geodetic:
-            self._read &= self._points.any(axis=1) & (np.abs(self._points[:, -1]) != 91) & (self._points[:, 0] != 181)
+            self._read &= self._points.any(axis=1)
+            self._read &= (np.abs(self._points[:, -1]) != NO_LATITUDE) & (self._points[:, 0] != NO_LONGITUDE)
 
     def times(self, columns: list[int]) -> Floats:
         return np.sum([self.sample.values[column] for column in columns], axis=0)
@@ -83,7 +86,7 @@ class Readings:
 def _clocks(sample: Sample, taken: list[int]) -> list[list[int]]:
     """Return the columns, or pairs of a date and a time of day, that may be the time. The likeliest come first."""
     dated = [column for column in sample.dated if column not in taken]
-    days = [column for column in dated if not (sample.values[column] % 86400 > 0).any()]
+    days = [column for column in dated if not (sample.values[column] % DAY > 0).any()]
     hours = [column for column in dated if re.match(r"\d+:\d", sample.texts[column][0])]
     pairs = [[days[0], column] for column in hours if days and days[0] != column and sample.joins_times]
     numbers = [c for c in sample.numeric if c not in taken and sample.distinct[c] > 2 and is_clock(sample, c)]

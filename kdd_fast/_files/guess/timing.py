@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..clock import DAY, LONG, LONG_IF_SCALED, MANY_GAPS, SHORT, UNEVEN, from_digits, usual_step
+from ..clock import LONG, LONG_IF_SCALED, MANY_GAPS, SHORT, UNEVEN, from_digits, usual_step
 from ..model_file import CLOCK_DIGITS, DATE_DIGITS, DIGITS, SECONDS, STAMP_DIGITS
+from ..readers.dates import DAY
 from ..table import Flags, Floats
 from .draft import Draft
 from .measurements import Measured

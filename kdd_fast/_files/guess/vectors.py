@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..geodesy import NO_LATITUDE, NO_LONGITUDE
 from .draft import Draft
 from .sample import Sample, present
 from .sigmas import sigma_of
@@ -55,7 +56,7 @@ def doubt_rivals(draft: Draft, vectors: list[list[int]]) -> None:
 def may_be_degrees(sample: Sample, vector: list[int]) -> bool:
     """Say whether an x and a y could be degrees, as maps export them: within range, and moving by very little."""
     x, y = (present(sample.values[column]) for column in vector[:2])
-    in_range = 5 < np.abs(y).min() <= np.abs(y).max() <= 91 and np.abs(x).max() <= 181
+    in_range = 5 < np.abs(y).min() <= np.abs(y).max() <= NO_LATITUDE and np.abs(x).max() <= NO_LONGITUDE
     name = sample.words(vector[0])
     slow = sample.is_traffic or np.median(np.abs(np.diff(y))) < 1e-3
     return bool(in_range and slow and not name.unit)

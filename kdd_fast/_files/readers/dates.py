@@ -10,6 +10,7 @@ import pyarrow as pa
 from ..table import Floats
 from .cells import BadCell, as_numpy, first_misfit, floats_of, with_nan
 
+DAY = 86400  # seconds
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*"
 _SECOND = r"[0-6][0-9](?:[.,][0-9]+)?"
@@ -116,7 +117,7 @@ class Dates:
             half, sign = (np.asarray(words(name)) for name in ("half", "sign"))
             hour = np.where(half == "", hour, hour % 12 + 12 * (half == "pm"))
             minute = minute - np.where(sign == "-", -1, 1) * (60 * field("zone_hour") + field("zone_minute"))
-        return with_nan(86400.0 * (days - origin + field("elapsed")) + 3600 * hour + 60 * minute, ~present), field(
+        return with_nan(float(DAY) * (days - origin + field("elapsed")) + 3600 * hour + 60 * minute, ~present), field(
             "second"
         )
 

@@ -14,10 +14,10 @@ from ..._base.optional import needing
 from ..._messages import InputError
 from ..table import FileOptions
 from .arrow import ParsedTable
+from .dates import DAY
 from .source import EXTRA, whole_text
 
 _SENTENCE = re.compile(rb"\$([A-Z]{2})([A-Z]{3}),[^$*\r\n]*(\*[0-9A-Fa-f]{2})?")
-_DAY = 86400
 _KNOT = 1852 / 3600
 _FIELDS = {  # by sentence, the column for each of the parser's fields
     "GGA": {"altitude": "altitude [m]", "gps_qual": "quality", "num_sats": "satellites", "horizontal_dil": "hdop"},
@@ -112,12 +112,12 @@ def _add(epochs: list[_Epoch], line: int, sentence: Any, late: list[int]) -> Non
 def _microseconds(epochs: list[_Epoch]) -> Any:
     """Return the times since 1970. Between dates, a clock that falls by half a day has passed midnight."""
     seconds = np.array([epoch.seconds for epoch in epochs])
-    days = (np.diff(seconds, prepend=seconds[0]) < -_DAY / 2).astype(np.int64).cumsum()
+    days = (np.diff(seconds, prepend=seconds[0]) < -DAY / 2).astype(np.int64).cumsum()
     stated = np.array([(epoch.day - date(1970, 1, 1)).days if epoch.day else np.nan for epoch in epochs])
     if (dated := np.flatnonzero(~np.isnan(stated))).size:
         latest = dated[np.maximum(dated.searchsorted(np.arange(len(days)), "right") - 1, 0)]
         days += stated[latest].astype(np.int64) - days[latest]
-    return np.rint(1e6 * seconds).astype(np.int64) + 10**6 * _DAY * days
+    return np.rint(1e6 * seconds).astype(np.int64) + 10**6 * DAY * days
 
 
 def nmea_table(path: Path, stream: BinaryIO, options: FileOptions) -> ParsedTable:
