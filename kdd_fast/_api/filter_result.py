@@ -58,7 +58,7 @@ class FilterResult:
 
     def fields(self, components: tuple[int, ...]) -> dict[str, Any]:
         """Return the fields of an `Estimate` that describe the process noise."""
-        log, density = self.fit.log, joined(self.fit.noises.process).density().marginal(components)
+        log, density = self.fit.log, self.fit.density().marginal(components)
         missing = log.steps - int(log.read.sum())
         outliers = int(log.read.sum() - self.fit.glitches.removed_from(log).read.sum())
         return {

@@ -28,6 +28,7 @@ from .states import checked_bound
 _SIDES: dict[str, Side] = {"w": "process", "v": "sensor"}
 _MOST_TERMS = 8
 _FINISHED = "The density of w is from the residues, which show its shape better. The filter uses the mixture."
+_BETA = "The density of w is a beta law, which fits as well with fewer parameters. The filter uses the mixture."
 
 Progress = Callable[[str, float | None], None]
 
@@ -174,6 +175,8 @@ def learn(
         if process is None and terms is None and (better := residue_density(fit)):
             fields |= better
             fields["learned"].description.append(_FINISHED)
+        elif fit.has_beta:
+            fields["learned"].description.append(_BETA)
     fields["warnings"] += [doubt for stated in (process, guide.fixed) if stated for doubt in stated.doubts]
     result = Estimate(method="learn", **fields)
     announce(result.warnings)

@@ -18,7 +18,7 @@ from .mixture import MixtureDensity
 
 _CELLS = {1: 16384, 2: 384, 3: 96}  # per axis, where it is put on a grid
 _LEFT_OUT = {1: 1e-9, 2: 1e-5, 3: 1e-4}  # of each source's mass, at each end of that grid
-_MOST_TERMS, _PER_SLICE = 4096, 2048  # of the mixture that stands in for it; quantiles behind one of a source's terms
+MOST_TERMS, _PER_SLICE = 4096, 2048  # of the mixture that stands in for it; quantiles behind one of a source's terms
 _PIECES = 4  # of a source per cell, when it is convolved with the others
 
 
@@ -85,7 +85,7 @@ class ProductDensity(Density):
 
     @cached_property
     def _mixture(self) -> MixtureDensity:
-        most = int(_MOST_TERMS ** (1 / self.ndim) + 1e-9)
+        most = int(MOST_TERMS ** (1 / self.ndim) + 1e-9)
         return multiplied_out([_in_terms(source, max(most, 1)) for source in self._sources], self._matrix)
 
     @property

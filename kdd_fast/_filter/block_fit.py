@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._types import Floats
+from .beta import BetaFit, fit_beta
 from .candidate import SIDES
 from .faint import best_faint_sizes
 from .gaussian import fit_gaussian
@@ -36,6 +37,7 @@ class BlockFit:
     precisions: Floats  # see `response`
     either_colour: bool  # colour in the other noise fits as well
     slow: bool  # see `Limits`
+    beta: BetaFit | None
 
 
 def _samples(likelihood: Likelihood) -> list[int]:
@@ -102,6 +104,5 @@ def fit_block(whole: Likelihood, fixed: Fixed, limits: Limits, show: Callable[[s
         search = replace(search, likelihood=whole, best=best, baseline=gaussian.loglik)
     if slow:
         search.keep_second_order(gaussian)
-    return BlockFit(
-        whole, sizes, gaussian, search.best, search.price(search.best.candidate), precisions, either_colour, slow
-    )
+    price = search.price(search.best.candidate)
+    return BlockFit(whole, sizes, gaussian, search.best, price, precisions, either_colour, slow, fit_beta(search))

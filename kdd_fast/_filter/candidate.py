@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from .._types import Floats, Mask
-from .free import ARRAYS, FreeSource
+from .free import FreeSource
 from .noises import Noises, Source
 
 Side = Literal["process", "sensor"]
@@ -109,7 +109,7 @@ class Candidate:
     def model(self, index: int) -> "Candidate":
         own, colour = slice(index, index + 1), self.colour
         return self._mapped(
-            lambda _, source: replace(source, **{name: getattr(source, name)[own] for name in ARRAYS}),
+            lambda _, source: replace(source, **{name: getattr(source, name)[own] for name in source.arrays}),
             self.unknowns[own],
             colour and replace(colour, rho=colour.rho[own], drift=colour.drift[own]),
         )
@@ -124,7 +124,7 @@ class Candidate:
             )
 
         return each[0]._mapped(
-            lambda place, _: joined([getattr(one, place[0])[place[1]] for one in each], ARRAYS),
+            lambda place, source: joined([getattr(one, place[0])[place[1]] for one in each], source.arrays),
             np.concatenate([one.unknowns for one in each]),
             each[0].colour and joined([one.colour for one in each], ("rho", "drift")),
         )

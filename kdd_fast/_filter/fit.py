@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._density.base import Density
+from .._density.mixture import MixtureDensity
+from .._density.product import MOST_TERMS, ProductDensity, multiplied_out
 from .._messages import InputError
 from .._residues.scales import rank
 from .._types import Floats
@@ -17,7 +20,7 @@ from .glitches import Glitches, find_glitches
 from .likelihood import Likelihood
 from .log import FilterLog
 from .moves import Limits
-from .noises import Noises, Source, renumbered
+from .noises import Noises, Source, joined, renumbered
 from .sizes import first_misses, typical_matrix
 
 FEWEST_READINGS = 20
@@ -38,6 +41,16 @@ class Part:
     def gain(self) -> float:
         """Over the Gaussian fit, in nats a reading."""
         return (self.fit.best.loglik - self.fit.gaussian.loglik) / self.fit.likelihood.readings
+
+    @property
+    def mixture(self) -> MixtureDensity:
+        """The density of w that the filter uses."""
+        return joined(self.fit.best.candidate.plain_noises().process).density()
+
+    @property
+    def beta(self) -> MixtureDensity | None:
+        """The beta law of w, if that is the better fit."""
+        return self.fit.beta.density if self.fit.beta and self.fit.beta.wins else None
 
     @cached_property
     def normal_scores(self) -> Floats:
@@ -65,6 +78,24 @@ class Fit:
     @cached_property
     def noises(self) -> Noises:
         return self.assembled([part.fit.best.candidate.plain_noises() for part in self.parts])
+
+    @property
+    def has_beta(self) -> bool:
+        """Whether `density` has a beta law in place of a mixture. Terms that last must stay terms."""
+        parts = [part for part in self.parts if part.block.components]
+        scalar = all(len(part.block.components) == 1 for part in parts)
+        white = all(source.transition is None for source in self.noises.process)
+        return scalar and white and any(part.beta for part in parts)
+
+    def density(self) -> Density:
+        """Return the density of w."""
+        if not self.has_beta:
+            return joined(self.noises.process).density()
+        by_axis = {part.block.components[0]: part.beta or part.mixture for part in self.parts if part.block.components}
+        axes = [by_axis[axis] for axis in sorted(by_axis)]
+        if np.prod([len(axis.weights) for axis in axes], dtype=float) > MOST_TERMS:
+            return ProductDensity(axes)
+        return multiplied_out(axes, np.eye(len(axes)))
 
     @property
     def gaussian(self) -> Noises:

@@ -7,6 +7,7 @@ deviations, and means in units of the noise. Each array has a first axis of mode
 from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -14,7 +15,6 @@ from .._base.linalg import symmetric_power
 from .._types import Floats
 from .noises import Source
 
-ARRAYS = ("weights", "means", "roots", "stickiness")
 _LEAST_ABOVE_FLOOR = 0.1  # a variance starts at least this share of the floor above it, so that it can move
 MOST_STICKY = 1 - 1e-6
 
@@ -38,6 +38,8 @@ class Lasting(Enum):
 @dataclass(frozen=True, eq=False)
 class FreeSource:
     """Term k has the covariance `roots[k] roots[k]' + diag(floor)`."""
+
+    arrays: ClassVar[tuple[str, ...]] = ("weights", "means", "roots", "stickiness")  # those with an axis of models
 
     axes: tuple[int, ...]
     typical: Floats  # (d,): the variance at which this noise alone would explain the usual miss of a prediction

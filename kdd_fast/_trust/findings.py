@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._density.base import Density
 from .._filter.fit import Fit, Part
 from .._filter.noises import Noises, Source, joined
 from .._filter.uncertainty import Quantity, Uncertainty
 from .._messages import At, Message, Option
 from .._types import Floats
 from .checks.diagnostic import Diagnostic
+from .shape import DIFFERENT
 
 _NOISES = {"process": "the process noise", "sensor": "the sensor noise"}
 _LISTED = 10
@@ -17,6 +19,7 @@ _IN_BRIEF_FROM = 3  # axes; a sentence for each would not fit a screen
 _CLEARLY_WIDER, _ABSURDLY_WIDE = 1.5, 1e3  # the widest term's deviation over the most common one's
 UNMODELLED_LINK = "Some axes are taken as independent though they are not, so trust only each axis's own density."
 _SHOWS_SHAPE = 12.0  # the root of the readings, times the square of the share of one w's variance that they reveal
+_COMPARED_POINTS = 256  # quantiles at which two densities are compared
 _LASTS_TOO_LONG = 0.1  # of the log
 _ONE_STEP_DOMINATES = 0.5  # of w's variance, in terms that hold two steps of the log or fewer
 
@@ -240,10 +243,32 @@ def _faint(part: Part) -> list[int]:
     return [part.block.components[axis] for axis in gaussian if signals[axis] < _SHOWS_SHAPE]
 
 
+def far_apart(density: Density, other: Density) -> bool:
+    """Say whether two 1-D densities are clearly different."""
+    points = density.ppf((np.arange(_COMPARED_POINTS) + 0.5) / _COMPARED_POINTS)
+    shared = np.minimum(other.pdf(points) / density.pdf(points), 1.0).mean()
+    return bool(2 * (1 - shared) > DIFFERENT)
+
+
+def _has_rival(part: Part) -> bool:
+    """Say whether a beta law and a mixture that are far apart both fit: a box, say, and a few modes."""
+    beta = part.fit.beta
+    return beta is not None and beta.rival is not None and far_apart(beta.density, beta.rival)
+
+
+def edge_or_modes(axes: tuple[int, ...], count: int) -> Diagnostic:
+    name = _name("process", axes, count)
+    cause = f"The log cannot tell whether {name} has one mode with a sharp edge, or a row of modes: both fit it."
+    remedy = "Rely on its variance and its broad outline, and not on its peaks or edges."
+    return Diagnostic(False, len(axes), Message(cause, remedy=remedy))
+
+
 def check_shape(fit: Fit) -> Diagnostic:
     """The value is the number of components whose shape the log cannot show."""
     slow = [axis for part in fit.parts if part.fit.slow for axis in part.block.components]
     hidden = sorted({*slow, *(axis for part in fit.parts for axis in _faint(part))})
+    if not hidden and (either := tuple(part.block.components[0] for part in fit.parts if _has_rival(part))):
+        return edge_or_modes(either, fit.log.n_w)
     if not hidden:
         return Diagnostic(True, 0, "The log can show the shape of the process noise.")
     name = _name("process", tuple(hidden), fit.log.n_w)

@@ -19,7 +19,7 @@ from .axis_noise import AxisNoise
 from .checks.diagnostic import Diagnostic
 
 _APART = 4.0  # standard errors. At this distance the best test still mistakes one density for the other in 2 % of logs
-_DIFFERENT = 0.25  # the integral of |p - q|; a Laplace density is 0.28 from the Gaussian
+DIFFERENT = 0.25  # the integral of |p - q|; a Laplace density is 0.28 from the Gaussian
 # The closest of the plain shapes differ first in kurtosis, so their distance is about 0.34 sqrt(count) share^2, where
 # the share is w's of the residues' variance.
 _LEAST_SIGNAL = 0.3
@@ -98,7 +98,7 @@ def _distances(summary: Summary, density: Density, axis: int) -> dict[str, float
 
 
 def _differ(first: _Shape, second: _Shape) -> bool:
-    return bool(np.abs(first.masses - second.masses).sum() > _DIFFERENT)
+    return bool(np.abs(first.masses - second.masses).sum() > DIFFERENT)
 
 
 def _listed(names: list[str]) -> str:
