@@ -52,7 +52,9 @@ def test_filter_scores_match_numpy():
     h = gain / (base + strengths[:, None] * penalty)
     g = h * seen
     expected = np.array([((1 - g) ** 2 - 1) * power, g, g * noise, g * h, g * h * power]) @ copies
-    np.testing.assert_allclose(spectral.filter_scores(*arrays, strengths), expected)
+    found = np.empty((spectral.SCORES, len(strengths)))
+    spectral.filter_scores(*arrays, strengths, found)
+    np.testing.assert_allclose(found, expected)
 
 
 def test_epanechnikov_transform_matches_quadrature():

@@ -69,7 +69,7 @@ def generalised_gamma(theta):
 )
 def test_the_models_masses_and_their_derivatives(kind, settings, plain, theta):
     theta, rows = np.array(theta), np.empty((1 + len(theta), 30))
-    fill_masses(Shape(kind, np.array(settings, float)), theta, EDGES, rows)
+    fill_masses(0, Shape(kind, np.array(settings, float)), theta, EDGES, rows)
     wanted = plain if kind == NORMALS else lambda at: plain(at) / plain(at).sum()
     if kind != NORMALS:
         rows[1:] -= rows[1:].sum(axis=1, keepdims=True) * rows[0]

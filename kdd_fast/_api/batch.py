@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._core import relay
 from .._core import threads as thread_pool
 from .._estimators.fit import Criterion, Options, Support
 from .._estimators.methods import check_method
@@ -27,14 +28,12 @@ from .._model.noise.law import Law
 from .._model.noise.resolve import Noise, resolve
 from .._residues.constant import VaryingModelError
 from .._residues.log import Log
-from .._summary.summary import MAX_MEMORY
+from .._summary.summary import MAX_MEMORY, is_gaussian
 from .estimate import Estimate
 from .pipeline import GridChoice, Plan
-from .stages import Staged, completed, completed_together
 
 BLOCK = 128  # series that are sent to a worker together
 _THREADED_FROM = 2**17  # rows a series
-_MOST_TOGETHER, _ROWS_TOGETHER = 64, 2**18  # series that go through each stage together, and their rows
 
 Outcome = Estimate | ValueError
 
@@ -62,10 +61,10 @@ class Job:
         matrices = ModelArrays(*[matrix[:rows] if self.shared_model else matrix for matrix in model_arrays(model)])
         return arrays_of(z, u[:rows] if self.shared_input else u, matrices, self.covs[:rows])
 
-    def _identifying(self, item: Item) -> Staged[Outcome]:
+    def _identify(self, item: Item) -> Outcome:
         try:
             arrays = self._arrays(measurements_of(item.model, item.z), inputs_of(item.model, item.u), item.model)
-            return (yield from self.plan.identifying(arrays, self.law, self.components))
+            return self.plan.identify(arrays, self.law, self.components)
         except InputError as error:
             return InputError(f"Series {item.place}: ", error.message)
         except ValueError as error:  # it costs no other result either, but is not the user's mistake
@@ -73,22 +72,19 @@ class Job:
             fault.__cause__ = error
             return fault
 
-    def _mostly_python(self, items: list[Item]) -> bool:
-        """Say whether the kernels are so short that threads would lose more in passing the GIL than they gain."""
-        scalar = (items[0].model.n_w if self.components is None else np.size(self.components)) == 1
+    def _has_short_kernels(self, items: list[Item]) -> bool:
+        """Say whether threads would lose more in passing the GIL than they gain."""
+        model = items[0].model
+        scalar = (model.n_w if self.components is None else np.size(self.components)) == 1
+        filtered = self.plan.method == "auto" and model.n_z < model.n_x
+        own_noise_sums = not (self.shared_model or is_gaussian(self.law)) and max(len(model.F), len(self.covs)) > 1
         rows = sum([length_hint(item.z) for item in items])
-        return scalar and self.plan.method in ("kdd", "paper") and rows < _THREADED_FROM * len(items)
+        return scalar and not (filtered or own_noise_sums) and rows < _THREADED_FROM * len(items)
 
     def run(self, items: list[Item]) -> list[Outcome]:
-        if not self._mostly_python(items):
-            return thread_pool.run_each(completed, [(self._identifying(item),) for item in items])
-        longest = max([length_hint(item.z) for item in items])
-        size = min(max(_ROWS_TOGETHER // max(longest, 1), 1), _MOST_TOGETHER)
-        outcomes: list[Outcome] = []
-        with thread_pool.limit(1):
-            for start in range(0, len(items), size):
-                outcomes += completed_together([self._identifying(item) for item in items[start : start + size]])
-        return outcomes
+        if len(items) > 1 and self._has_short_kernels(items) and relay.is_available():
+            return relay.run_each(self._identify, items)
+        return thread_pool.run_each(self._identify, [(item,) for item in items])
 
 
 class _Block:

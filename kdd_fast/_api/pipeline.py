@@ -29,7 +29,6 @@ from .._trust.diagnostics import diagnose
 from .._trust.fitted_data import FittedData
 from .estimate import Estimate
 from .filter_route import identify_varying, refined
-from .stages import Staged, completed
 
 GridChoice = Grid | int | tuple[int, ...] | None
 
@@ -72,23 +71,14 @@ class Plan:
         return Summary.empty(log, frame, self.method == "paper" and log.window > 1, self.max_memory)
 
     def summarise(self, log: Log) -> Summary:
-        return completed(self._summarising(log))
-
-    def _summarising(self, log: Log) -> Staged[Summary]:
         log, summary = self.start(log)
-        yield
         scan(summary, log)
         return summary
 
     def run(self, log: Log) -> Estimate:
-        return completed(self._running(log))
-
-    def _running(self, log: Log) -> Staged[Estimate]:
         check_method(self.method, self.options, log.ndim, log.form)
-        yield
-        summary = yield from self._summarising(log)
-        yield
-        found = yield from _estimating(summary, self.method, self.options)
+        summary = self.summarise(log)
+        found = estimate(summary, self.method, self.options)
         return self.finished(found, log.arrays, log.law)
 
     @property
@@ -113,22 +103,17 @@ class Plan:
         return refined(found, arrays, law)
 
     def identify(self, arrays: Arrays, law: Law, components: ArrayLike | None) -> Estimate:
-        return completed(self.identifying(arrays, law, components))
-
-    def identifying(self, arrays: Arrays, law: Law, components: ArrayLike | None) -> Staged[Estimate]:
         try:
             log = Log(arrays, law, components, self.weighted)
         except VaryingModelError:
             if self.method != "auto" or not self.leaves_route_open:
                 raise
         else:
-            return (yield from self._running(log))
+            return self.run(log)
         return identify_varying(arrays, law, components)
 
 
-def _fit_on_grid(
-    summary: Summary, glitches: Glitches, method: str, options: Options
-) -> Staged[tuple[Binned, Mdm, Fit]]:
+def _fit_on_grid(summary: Summary, glitches: Glitches, method: str, options: Options) -> tuple[Binned, Mdm, Fit]:
     data = Binned.of(summary)
     if data.on_grid < min(MIN_RESIDUES, data.total) / 2:
         raise InputError(
@@ -136,11 +121,8 @@ def _fit_on_grid(
             f"{summary.frame.grid.to_points(summary.frame.centre).tolist()}.",
             remedy="Move the grid there, or leave it automatic.",
         )
-    yield
     mdm = Mdm.of(summary, data, glitches)
-    yield
     data = without_grain(data)
-    yield
     if isinstance(data.loadings, SeveralValues):
         data = replace(data, dependence=data.dependence * round(mdm.dependence, 1))
     if not summary.frame.automatic:
@@ -157,22 +139,16 @@ def _fit_without_grid(summary: Summary, glitches: Glitches, method: str, options
 
 
 def estimate(summary: Summary, method: str, options: Options) -> Estimate:
-    return completed(_estimating(summary, method, options))
-
-
-def _estimating(summary: Summary, method: str, options: Options) -> Staged[Estimate]:
     glitches = find_glitches(summary)
     cleaned = without_glitches(summary, glitches)
     data: Binned | Sample
     if summary.frame.grid.ndim <= MAX_GRID_DIMENSIONS:
-        data, mdm, fit = yield from _fit_on_grid(cleaned, glitches, method, options)
+        data, mdm, fit = _fit_on_grid(cleaned, glitches, method, options)
     else:
         data, mdm, fit = _fit_without_grid(cleaned, glitches, method, options)
-    yield
     if isinstance(mdm.loadings, SeveralValues):
         fit.parameters["window"] = summary.window
     diagnostics = diagnose(summary, glitches, mdm, data, fit)
-    yield
     warnings = [check.message for check in diagnostics.values() if not check.passed]
     warnings += [*summary.form.warnings, *fit.warnings]
     if not mdm.has_variance:

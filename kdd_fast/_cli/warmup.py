@@ -46,6 +46,11 @@ def _identify(model: kdd.LinearModel, noise: Any, steps: int, methods: tuple[str
         estimate.density.pdf(estimate.density.rvs(8, rng=0))
 
 
+def _batch() -> None:
+    model, noise = next(_models(_SERIAL))
+    kdd.identify_many(model, [_log(model, noise, _SERIAL)] * 2, noise)
+
+
 def _moments(model: kdd.LinearModel, noise: Any, steps: int) -> None:
     kdd.estimate_moments(model, _log(model, noise, steps), noise)
 
@@ -82,7 +87,7 @@ def _jobs() -> list[Job]:
         for model in (kdd.random_walk(), kdd.constant_velocity(), kdd.constant_acceleration(), coupled)
     ]
     moments = [partial(_moments, *case, steps) for steps in (_SERIAL, _PARALLEL) for case in _models(steps)]
-    return [job for jobs in zip_longest(_identify_jobs(), learning, moments) for job in jobs if job]
+    return [*(job for jobs in zip_longest(_identify_jobs(), learning, moments) for job in jobs if job), _batch]
 
 
 def _done(job: Job) -> Record:

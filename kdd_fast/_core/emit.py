@@ -7,6 +7,7 @@ from .._types import Floats, Ints
 from .intrinsics import call_at, out_of_line, rarely_run, view
 from .jit import bare_kernel, inner
 from .rows import ALL_USED, USED, Recipe, Rows, tile_in
+from .slots import postponed
 
 _NEAR = 64  # rows; the residues between two that are further apart are not computed
 
@@ -34,6 +35,7 @@ def fetch(rows: Rows, chosen: Ints) -> float:
 
 @bare_kernel
 def emit(
+    slot: int,
     source: int,
     rows: Rows,
     recipe: Recipe,
@@ -43,11 +45,13 @@ def emit(
     cov: Floats,
     taps: Floats,
     status: NDArray[np.uint8],
-) -> None:
+) -> int:
     """Write out the residues that start at these rows, with their noise covariance, taps and status.
 
     `source` is the address of a residue kernel. `taps` may have no rows.
     """
+    if postponed(slot):
+        return 0
     rarely_run()
     window, d, n_z = taps.shape[1:]
     tile, room = tile_in(scratch, d, window, n_z), scratch.shape[1] - window
@@ -65,3 +69,4 @@ def emit(
         _gather(view(cov, first * d * d, (m, d * d)), view(tile.cov, 0, (d * d, width)), picked)
         _gather(view(taps, first * each, (m, each)), view(tile.taps, 0, (each, width)), picked)
         first = stop
+    return 0

@@ -21,6 +21,7 @@ from .scoring import (
     root_of_weight,
     substitute,
 )
+from .slots import postponed
 from .sums import dot_of
 
 RETUNE_BELOW = 5.0  # a step's gain, under which the likelihood is near enough to quadratic to tune the penalty
@@ -54,6 +55,7 @@ class Work(NamedTuple):
     theta: Floats
     masses: Floats
     information: Floats
+    figures: Floats  # the penalty's strength, the log-likelihood, that less the penalty, and `log_det_and_freedom`
     spare: Floats
 
     @classmethod
@@ -61,7 +63,7 @@ class Work(NamedTuple):
         (columns, intervals), bins = observed.operator.shape, observed.counts.size
         widths = intervals + bins + (0 if summed is None else columns + summed.synthesis.shape[1])
         spare = np.empty((2 + size) * widths + size * (size + 6))
-        return cls(np.empty(size), np.empty(intervals), np.empty((size, size)), spare)
+        return cls(np.empty(size), np.empty(intervals), np.empty((size, size)), np.empty(5), spare)
 
 
 @inner
@@ -130,6 +132,7 @@ def _aim(rows: Floats, target: Floats, count: int, roots: Floats) -> None:
 
 @bare_kernel
 def climb(
+    slot: int,
     fill_masses: int,
     shape: Shape,
     prior: Prior,
@@ -142,16 +145,18 @@ def climb(
     steps: int,
     tolerance: float,
     out: Work,
-) -> tuple[float, float, float, float, float]:
-    """Return the penalty's strength, the log-likelihood, that less the penalty, and `log_det_and_freedom`.
+) -> int:
+    """Fit the model, and leave the result in `out`.
 
     `fill_masses` is the address of that kernel. Of several `starts`, the climb goes on from the one that is best after
     a few steps. A spline may instead be given `target`, masses to start near. The strength changes `retunes` times at
     most.
     """
+    if postponed(slot):
+        return 0
     rarely_run()
     size, intervals, bins = starts.shape[1], observed.edges.size - 1, observed.counts.size
-    theta, kept, information, spare = out
+    theta, kept, information, figures, spare = out
     trial, best, gradient = view(spare, 0, (size,)), view(spare, size, (size,)), view(spare, 2 * size, (size,))
     slope, pull, move = view(spare, 3 * size, (size,)), view(spare, 4 * size, (size,)), view(spare, 5 * size, (size,))
     lower, at = view(spare, 6 * size, (size, size)), size * (size + 6)
@@ -171,7 +176,7 @@ def climb(
         left = _SCREENING_STEPS if run < screened else steps
         aiming, started, damping, failures, promised = target.size > 0, False, 0.0, 0, 0.0
         while failures < MOST_FAILURES:
-            call_at(fill_masses, (shape, trial, observed.edges, masses))
+            call_at(fill_masses, (np.int64(0), shape, trial, observed.edges, masses))
             if aiming:
                 _aim(masses, target, prior.rank + 3, roots)
                 _least_squares(masses, roots, gradient, information)
@@ -226,7 +231,8 @@ def climb(
             for i in range(size):
                 best[i] = theta[i]
     log_det, freedom = log_det_and_freedom(information, prior, strength, lower)
-    return strength, fit, objective, log_det, freedom
+    figures[0], figures[1], figures[2], figures[3], figures[4] = strength, fit, objective, log_det, freedom
+    return 0
 
 
 @bare_kernel

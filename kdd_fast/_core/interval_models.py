@@ -9,6 +9,7 @@ from typing import NamedTuple
 from .._types import Floats
 from .intrinsics import own_address, rarely_run
 from .jit import bare_kernel, inner
+from .slots import postponed
 
 SPLINE, NORMALS, PEAKS, SKEWED = range(4)
 _MOST_LOG = 200.0  # beyond it, an exponential is held level
@@ -176,12 +177,14 @@ def _skewed(theta: Floats, edges: Floats, rows: Floats) -> None:
 
 
 @bare_kernel
-def fill_masses(shape: Shape, theta: Floats, edges: Floats, rows: Floats) -> int:
+def fill_masses(slot: int, shape: Shape, theta: Floats, edges: Floats, rows: Floats) -> int:
     """Fill `rows` for any model. A Gaussian mixture may have mass beyond the edges; the others are cut there.
 
     Their derivatives are those of masses that are not held to a sum of 1, which keeps a spline's sparse.
     The result is this kernel's address, by which `climb` calls it, so that the models are compiled only once.
     """
+    if postponed(slot):
+        return 0
     for i in range(rows.shape[0]):
         for j in range(rows.shape[1]):
             rows[i, j] = 0.0

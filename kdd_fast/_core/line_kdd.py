@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Complexes, Floats
-from .intrinsics import out_of_line, rarely_run
-from .jit import inner, kernel
+from .intrinsics import out_of_line, rarely_run, view
+from .jit import bare_kernel, inner
 from .line_fft import forward, inverse
-from .spectral import FOLD_NOISE, FREEDOM, MISFIT, POWER, VARIANCE, filter_scores, weigh_strata
+from .slots import postponed
+from .spectral import FOLD_NOISE, FREEDOM, MISFIT, POWER, SCORES, VARIANCE, filter_scores, weigh_strata
 
 
 class Rules(NamedTuple):
@@ -85,8 +86,17 @@ def _tilt(masses: Floats, own: float, mean: float, ramp: Floats) -> None:
     _normalise(masses)
 
 
-@kernel
+def room(strata: int, cells: int, strengths: int) -> tuple[Complexes, Floats]:
+    """Return the arrays `spectra` and `room` for `line_kdd`."""
+    frequencies = cells // 2 + 1
+    return np.empty((3, max(strata, 2), frequencies), complex), np.empty(
+        7 * frequencies + 3 * cells + SCORES * strengths
+    )
+
+
+@bare_kernel
 def line_kdd(
+    slot: int,
     halves: Floats,
     transfer: Complexes,
     sizes: Floats,
@@ -96,18 +106,22 @@ def line_kdd(
     strengths: Floats,
     rules: Rules,
     work: Complexes,
+    spectra: Complexes,
+    room: Floats,
     scores: Floats,
     masses: Floats,
     predicted: Floats,
 ) -> int:
     """Set the `scores` of the strengths and for the best the `masses` and the `predicted` counts. Return its index.
 
-    The first four arguments are as in `Binned`, and `variance` is roughly w's, in cells.
+    The four arguments after `slot` are as in `Binned`, and `variance` is roughly w's, in cells.
     """
+    if postponed(slot):
+        return 0
     rarely_run()
     strata, cells, frequencies = sizes.size, masses.size, transfer.shape[1]
-    spectra = np.empty((3, max(strata, 2), frequencies), np.complex128)
-    rows, spare = np.empty((7, frequencies)), np.empty((3, cells))
+    rows, spare = view(room, 0, (7, frequencies)), view(room, 7 * frequencies, (3, cells))
+    sums = view(room, rows.size + spare.size, (SCORES, strengths.size))
     for half in range(2):
         for s in range(strata):
             forward(halves[half, s], spectra[half, s], work)
@@ -127,7 +141,8 @@ def line_kdd(
         power[i] /= dependence
         fold_noise[i] /= dependence
         ones[i], penalty[i], copies[i] = 1.0, form * form, 1.0 if i == 0 or 2 * i == cells else 2.0
-    best = _held_out(filter_scores(ones, seen, penalty, seen, power, fold_noise, copies, strengths), rules, scores)
+    filter_scores(ones, seen, penalty, seen, power, fold_noise, copies, strengths, sums)
+    best = _held_out(sums, rules, scores)
 
     divided, values, other = spare[0], spare[1], spare[2]
     least = np.inf

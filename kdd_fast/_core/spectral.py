@@ -1,12 +1,11 @@
 """Kernels of the Fourier estimators: the strata's weighted sum, and the scores of linear filters."""
 
-import numpy as np
-
 from .._types import Complexes, Floats
 from .intrinsics import rarely_run
 from .jit import bare_kernel, leaf_kernel
 
-MISFIT, FREEDOM, FOLD_NOISE, VARIANCE, POWER = range(5)
+SCORES = 5
+MISFIT, FREEDOM, FOLD_NOISE, VARIANCE, POWER = range(SCORES)
 TINY = 1e-30  # keeps 0 / 0 away from frequencies where the noise's transform vanishes
 
 
@@ -48,13 +47,14 @@ def filter_scores(
     fold_noise: Floats,
     copies: Floats,
     strengths: Floats,
-) -> Floats:
-    """Return sums over frequency for each filter `h = gain / (base + strength penalty)`, with `g = h seen`.
+    out: Floats,
+) -> None:
+    """Set `out`, `(SCORES, strengths)`, to sums over frequency for each filter `h = gain / (base + strength penalty)`.
 
+    They use `g = h seen`.
     `power` is `n |Y|^2 / seen`, which is 1 on average where the data hold only sampling noise, as
     `fold_noise` is everywhere. `copies` counts the conjugate frequencies that a real transform leaves out.
     """
-    out = np.empty((5, strengths.size))
     for k in range(strengths.size):
         strength = strengths[k]
         misfit = freedom = noise = variance = total = 0.0
@@ -68,4 +68,3 @@ def filter_scores(
             total += copies[i] * g * h * power[i]
         out[MISFIT, k], out[FREEDOM, k], out[FOLD_NOISE, k] = misfit, freedom, noise
         out[VARIANCE, k], out[POWER, k] = variance, total
-    return out

@@ -17,6 +17,7 @@ from .intrinsics import call_at, out_of_line, own_address, rarely_run, take_numb
 from .jit import Int, bare_kernel, inlined, inner, parallel_kernel, summing
 from .labels import LEVEL_BITS, NOT_BINNED, OFF_GRID, STRAY, Labels, block_shift, fold_of
 from .rows import ALL_USED, FAULT, USED, Recipe, Rows, tile_in
+from .slots import postponed
 from .tiles import fill
 from .waves import add_waves
 
@@ -325,6 +326,8 @@ def tally(
     """
     if worker < 0:
         return own_address()
+    if postponed(worker):
+        return 0
     rarely_run()  # its loops are short; the long ones are in the helpers
     d, lags, marks, shift = binning.shape.size, totals.products.shape[1] - 1, binning.marks, binning.level_shift
     scratch, counts, width = scratches[worker], totals.counts[worker], scratches.shape[2]

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._base.cached import cached
 from .._base.checks import axes_of, numeric, whole_number
+from .._core import relay
 from .._core.buffers import work_rows
 from .._core.emit import emit, fetch
 from .._core.jit import frozen
@@ -221,7 +222,7 @@ class Log:
             np.empty(m, np.uint8),
         )
         width = (min(TILE, len(rows.z)) + window + 8) // 8 * 8
-        emit(self.kernel_address(), rows, recipe, starts, self.scratches(1, 0, width)[0], *out)
+        relay.call(emit, self.kernel_address(), rows, recipe, starts, self.scratches(1, 0, width)[0], *out)
         return out
 
     def residues(self, recipe: Recipe, indices: Ints, taps: bool = True, checked: bool = True) -> Residues:

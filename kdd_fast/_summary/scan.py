@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._core import labels as labelling
-from .._core import tally, threads
+from .._core import relay, tally, threads
 from .._core.memory import label_buffer
 from .._core.rows import FAULT
 from .._model.arrays import chunk_for
@@ -92,7 +92,10 @@ class _Pass:
         rows = log.rows(base, int(edges[-1]))
         scratches = log.scratches(len(counts), *tally.scratch_shape(d, summary.lags, log.window))
         arguments = log.kernel_address(), rows, self.recipe, binning, edges - base, scratches, totals
-        threads.launch(tally.tally, tally.tally_parallel, len(counts), *arguments)
+        if len(counts) > 1:
+            threads.launch(tally.tally, tally.tally_parallel, len(counts), *arguments)
+        else:
+            relay.call(tally.tally, 1, *arguments)
         return totals
 
     def _chunk(self, start: int, stop: int, labels: labelling.Labels) -> None:

@@ -7,7 +7,7 @@ from math import gamma
 import numpy as np
 
 from ..._core import fft
-from ..._core.spectral import filter_scores, weigh_strata
+from ..._core.spectral import SCORES, filter_scores, weigh_strata
 from ..._summary.binned import Binned, quadratic_form
 from ..._types import Complexes, Floats
 
@@ -83,4 +83,6 @@ class Path:
     def scores(self, spectrum: Spectrum) -> Floats:
         filters = self.gain.ravel(), self.base.ravel(), self.penalty.ravel()
         data = spectrum.seen.ravel(), spectrum.power.ravel(), spectrum.fold_noise.ravel()
-        return filter_scores(*filters, *data, copies(spectrum.shape).ravel(), self.strengths)
+        out = np.empty((SCORES, self.strengths.size))
+        filter_scores(*filters, *data, copies(spectrum.shape).ravel(), self.strengths, out)
+        return out

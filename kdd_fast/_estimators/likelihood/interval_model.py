@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from ..._core import relay
 from ..._core.interval_fit import MOST_RETUNES, Work, climb
 from ..._core.interval_models import NORMALS, Shape, fill_masses
 from ..._core.scoring import Prior
@@ -24,7 +25,7 @@ _REFIT_STEPS, _REFIT_TOLERANCE = 8, 0.1
 
 @cache
 def _address_of_models() -> int:
-    return fill_masses(Shape(NORMALS, np.ones(1)), np.zeros(3), np.arange(2.0), np.empty((1, 1)))
+    return fill_masses(0, Shape(NORMALS, np.ones(1)), np.zeros(3), np.arange(2.0), np.empty((1, 1)))
 
 
 class ScalarModel:
@@ -50,8 +51,8 @@ class ScalarModel:
         effort = (_REFIT_STEPS, _REFIT_TOLERANCE) if refit else (_STEPS, _TOLERANCE)
         observed = bins.observed(counts)
         out, model = Work.of(starts.shape[1], observed, bins.summed), (_address_of_models(), self.shape, prior)
-        figures = climb(*model, observed, bins.summed, starts, target, strength, retunes, *effort, out)
-        return ScalarFit(self, Solution.of(prior, out.theta, out.information, figures), out.masses)
+        relay.call(climb, *model, observed, bins.summed, starts, target, strength, retunes, *effort, out)
+        return ScalarFit(self, Solution.of(prior, out.theta, out.information, out.figures.tolist()), out.masses)
 
 
 @dataclass(eq=False)
@@ -68,7 +69,7 @@ class ScalarFit(Candidate):
     def _rows(self, edges: Floats, slopes: bool) -> Floats:
         theta = self.solution.theta
         rows = np.empty((1 + theta.size if slopes else 1, edges.size - 1))
-        fill_masses(self.model.shape, theta, edges, rows)
+        fill_masses(0, self.model.shape, theta, edges, rows)
         return rows
 
     def refitted(self, data: Binned) -> "ScalarFit":
@@ -99,7 +100,7 @@ def drawn_together(members: list[tuple[ScalarFit, float]], output: OutputGrid) -
     bins = members[0][0].model.bins
     edges, rows = bins.standardise(output.edges[0]), np.empty((len(members), output.grid.size))
     for i, (fit, _) in enumerate(members):
-        fill_masses(fit.model.shape, fit.solution.theta, edges, rows[i : i + 1])
+        relay.call(fill_masses, fit.model.shape, fit.solution.theta, edges, rows[i : i + 1])
     means = np.einsum("mc,c->m", rows, edges[1:]) - (edges[1] - edges[0]) / 2
     levers = np.array([fit.masses for fit, _ in members]) * bins.middles
     # A wild spline can have a hump between the midpoints that it was fitted at.
