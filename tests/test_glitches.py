@@ -10,7 +10,7 @@ from cases import WALK, error, failed, walk
 from scipy import stats
 
 import kdd_fast as kdd
-from kdd_fast._core.spread import spread_of
+from kdd_fast._core.spread import spreads_of
 
 CASES = Path(__file__).parent / "fixtures" / "cases"
 NORMAL = stats.norm()
@@ -157,12 +157,13 @@ def test_a_covariance_that_disagrees_with_the_density_is_reported():
 
 def test_spread_matches_numpy(rng):
     values = np.sort(rng.laplace(size=2000))
-    found = spread_of(values, 0.1, 200.0, 2)
+    (found,) = spreads_of(values[:, None], np.full((1, 1, 1), 0.01), 200.0, 2)
     sizes = np.sort(np.abs(values - values[1000]))[::-1]
     clipped = values.clip(found.low, found.high)
     assert (found.mean, found.variance) == pytest.approx((clipped.mean(), clipped.var()))
     assert found.usual == pytest.approx(sizes[0] + abs(found.mean - values[1000]))
     assert found.gap == pytest.approx(max(np.exp(7 * np.log(sizes[:20] / sizes[20]).mean()), 3))
-    spoilt = spread_of(np.sort(np.append(values, [-90, 80, 100, 110, 120, 130])), 0.1, 200.0, 2)
+    wild = np.append(values, [-90, 80, 100, 110, 120, 130])
+    (spoilt,) = spreads_of(wild[:, None], np.full((1, 1, 1), 0.01), 200.0, 2)
     assert spoilt.high == pytest.approx(found.high, rel=0.15)
     assert spoilt.usual <= found.usual + 0.1

@@ -6,11 +6,11 @@ from cases import SKEWED, WALK, error, failed, walk
 from scipy import stats
 
 import kdd_fast as kdd
-from kdd_fast._core.spread import spread_of
+from kdd_fast._core.spread import spreads_of
 
 
 def lattice_step(ordered):
-    return spread_of(ordered, 0.0, 200.0, 2).quantum
+    return spreads_of(ordered[:, None], np.zeros((1, 1, 1)), 200.0, 2)[0].quantum
 
 
 def test_lattice_step(rng):

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from operator import length_hint
 from typing import Any, NamedTuple
 
@@ -56,15 +57,30 @@ class Job:
     shared_model: bool
     shared_input: bool
 
-    def _arrays(self, z: NDArray[Any], u: NDArray[Any], model: LinearModel) -> Arrays:
+    def _arrays(self, item: Item, z: NDArray[Any]) -> Arrays:
+        model, u = item.model, inputs_of(item.model, item.u)
         rows = max(len(z), 2)  # per-step arrays that all series share serve each with their first rows
         matrices = ModelArrays(*[matrix[:rows] if self.shared_model else matrix for matrix in model_arrays(model)])
         return arrays_of(z, u[:rows] if self.shared_input else u, matrices, self.covs[:rows])
 
-    def _identify(self, item: Item) -> Outcome:
+    def _template(self, item: Item) -> Log | None:
+        """Return a series' log, if those of its length can share all but their readings with it."""
+        if not (self.shared_model and self.shared_input):
+            return None
         try:
-            arrays = self._arrays(measurements_of(item.model, item.z), inputs_of(item.model, item.u), item.model)
-            return self.plan.identify(arrays, self.law, self.components)
+            log = Log(
+                self._arrays(item, measurements_of(item.model, item.z)), self.law, self.components, self.plan.weighted
+            )
+        except ValueError:  # the series reports it
+            return None
+        return log if log.is_small else None
+
+    def _identify(self, template: Log | None, item: Item) -> Outcome:
+        try:
+            z = measurements_of(item.model, item.z)
+            if template is not None and len(z) == len(template.z):
+                return self.plan.run(template.with_readings(z))
+            return self.plan.identify(self._arrays(item, z), self.law, self.components)
         except InputError as error:
             return InputError(f"Series {item.place}: ", error.message)
         except ValueError as error:  # it costs no other result either, but is not the user's mistake
@@ -83,8 +99,8 @@ class Job:
 
     def run(self, items: list[Item]) -> list[Outcome]:
         if len(items) > 1 and self._has_short_kernels(items) and relay.is_available():
-            return relay.run_each(self._identify, items)
-        return thread_pool.run_each(self._identify, [(item,) for item in items])
+            return relay.run_each(partial(self._identify, self._template(items[0])), items)
+        return thread_pool.run_each(self._identify, [(None, item) for item in items])
 
 
 class _Block:

@@ -110,7 +110,7 @@ def _restore(header: dict[str, Any], arrays: dict[str, NDArray[Any]], law: Law, 
         frame = replace(frame, shortest=Shortest(*take("shortest", Shortest._fields)))
     summary = plan.empty(settings.log(stream.held[0], 0, saved["window"]), frame)
     summary.capacity, summary.end, summary.statuses = saved["capacity"], saved["end"], arrays["summary.statuses"]
-    summary.moments = MomentSums(saved["span"], *take("moments", _MOMENTS))
+    summary.moments = MomentSums.of(saved["span"], *take("moments", _MOMENTS))
     summary.overflow = Overflow(*take("overflow", ("keys", "counts")))
     products, noise, count, steps = take("far", _FAR)
     summary.far = FarSums(products, noise, count, tuple(steps.tolist()))

@@ -10,7 +10,7 @@ from .._core.waves import LOW_FREQUENCY
 from .._model.arrays import ONE_RUN
 from .._residues.glitches import FAR
 from .._summary.frame import GAP, MAX_GRID_DIMENSIONS, USUAL
-from .._summary.moments import SEGMENTS, MomentSums
+from .._summary.moments import MomentSums
 from .._summary.strays import Strays
 
 _LEAST_GAP = 3.0
@@ -39,7 +39,7 @@ def from_version_1(arrays: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
         "frame.marks": marks,
         "summary.statuses": np.append(arrays["summary.statuses"], 0),
         "moments.noise": arrays["moments.noise"] - products[:, d:, d:] / count * far_noise,  # which it included
-        "moments.waves": MomentSums.zeros(SEGMENTS, d, 0).waves,
+        "moments.waves": MomentSums.zeros(d, 0).waves,
         "far.products": arrays["outliers.products"],
         "far.noise": far_noise,
         "far.count": np.array(round(arrays["outliers.products"][d, d])),

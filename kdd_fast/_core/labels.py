@@ -11,6 +11,7 @@ Labels = NDArray[np.uint8]
 
 # A step's label is its noise level plus these flags.
 LEVEL_BITS, OFF_GRID, STRAY, NOT_BINNED = 31, 32, 64, 128
+READ_AGAIN = OFF_GRID | STRAY
 _ABREAST = 256  # blocks whose knock-outs are played side by side
 
 

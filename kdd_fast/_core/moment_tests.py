@@ -5,7 +5,7 @@ from math import log, sqrt
 from .._types import Floats
 from .intrinsics import rarely_run
 from .jit import bare_kernel, inner
-from .tally import C_P, C_SQUARED, FOURTH, C
+from .task_sums import C_P, C_SQUARED, FOURTH, C
 from .waves import DIFFERENCE, GAUSSIAN_DIFFERENCE, GAUSSIAN_SUM, HIGH, LOW, SUM_IMAG, SUM_REAL
 
 GROUPS = 8  # parts of the log that are compared for drift

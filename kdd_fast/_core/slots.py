@@ -6,7 +6,6 @@ there, it only copies its arguments to the slot. It must be a `bare_kernel`, as 
 
 from typing import Any
 
-import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils

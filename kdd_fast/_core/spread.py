@@ -1,19 +1,24 @@
-"""What one axis of a grid needs, and how far ordinary residues reach, from a sorted sample."""
+"""What one axis of a grid needs, and how far ordinary residues reach, from a sample."""
 
-from math import exp, log
+from math import exp, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
 
 from .._types import Floats
-from .intrinsics import rarely_run
-from .jit import bare_kernel
+from . import relay
+from .intrinsics import out_of_line, rarely_run, view
+from .jit import bare_kernel, inlined, inner
+from .slots import postponed
 
 MARGIN = 0.1 * 13**0.5  # irrational, so that the values of a quantised log miss the cells' edges
 _MOST_APART = 16  # values that may be passed over for standing apart from the rest
 _TAIL = 20  # values that measure the weight of the tails
 _LEAST_GAP = 3.0
 _GAP_EXPONENT = 7.0  # the largest value of a power-law tail exceeds the next by the gap with a chance of 0.25 %
+_FEW = 256  # steps whose noise gives the typical one
+GOLDEN = (5**0.5 - 1) / 2
+_EXTREMES = _MOST_APART + _TAIL + 1
 
 
 class Spread(NamedTuple):
@@ -28,20 +33,58 @@ class Spread(NamedTuple):
     usual: float  # the furthest that an ordinary value lies from the mean
     gap: float  # the factor by which a value must exceed the ordinary ones for the tail not to explain it
     quantum: float  # the spacing of the even lattice that the middle 80 % lie on, or 0 if there is none
+    least: float  # of the values
+    median: float
+    greatest: float
+    least_noise: float  # of their sensor noise's variance
+    typical_noise: float
+    greatest_noise: float
 
 
-def spread_of(ordered: Floats, noise: float, reach: float, together: int) -> Spread:
-    """Return the spread of sorted values.
+def spreads_of(values: Floats, covs: Floats, reach: float, together: int) -> list[Spread]:
+    """Return the spread of `(m, d)` values along each axis, given their sensor noise's `(m or 1, d, d)` covariances.
 
-    `noise` is the sensor noise's deviation. Values beyond `reach` deviations of the bulk are passed over, and so are a
-    few that stand apart from the rest. They come in groups of `together`, of which only the largest need stand apart.
+    Values beyond `reach` deviations of the bulk are passed over, and so are a few that stand apart from the rest. They
+    come in groups of `together`, of which only the largest need stand apart.
     """
-    return Spread(*_spread(ordered, noise, reach, together, np.empty((2, _MOST_APART + _TAIL + 1))))
+    (m, d), fields = values.shape, len(Spread._fields)
+    out, work = np.empty((d, fields)), np.empty((2, max(1 << (m - 1).bit_length(), _FEW)))
+    relay.call(_survey, values, covs, reach, together, work, out)
+    return list(map(Spread._make, out.tolist()))
 
 
-@bare_kernel
-def _spread(ordered: Floats, noise: float, reach: float, together: int, extremes: Floats) -> tuple[float, ...]:
+@inner
+def _sort(work: Floats, count: int) -> int:
+    """Sort the first values of row 0 by merging, and return the row that they end in. Both have room for a power of 2.
+
+    Each merge runs from both ends at once, without a branch on the values.
+    """
+    out_of_line()
     rarely_run()
+    one, size = np.uint64(1), np.uint64(1)
+    while size < np.uint64(count):
+        size += size
+    for i in range(count, np.int64(size)):
+        work[0, i] = np.inf
+    row, run = 0, one
+    while run < size:
+        source, target, start = work[row], work[1 - row], np.uint64(0)
+        while start < size:
+            end = start + run + run - one
+            left, right, left_end, right_end = start, start + run, start + run - one, end
+            for k in range(run):
+                a, b, c, d = source[left], source[right], source[left_end], source[right_end]
+                target[start + k], target[end - k] = b if b < a else a, c if d < c else d
+                left, right = left + np.uint64(not b < a), right + np.uint64(b < a)
+                left_end, right_end = left_end - np.uint64(d < c), right_end - np.uint64(not d < c)
+            start = end + one
+        row, run = 1 - row, run + run
+    return row
+
+
+@inlined
+def _spread(ordered: Floats, noise: float, reach: float, together: int, extremes: Floats, out: Floats) -> None:
+    """Set the fields of `Spread` up to `greatest`. `noise` is the sensor noise's deviation."""
     m, median = ordered.size, ordered[ordered.size // 2]
     bulk = max((ordered[m - 1 - m // 10] - ordered[m // 10]) / 2.56, noise / 4)
     bulk = bulk if bulk > 0.0 else (ordered[m - 1] - ordered[0]) / 10
@@ -96,14 +139,32 @@ def _spread(ordered: Floats, noise: float, reach: float, together: int, extremes
         quantised &= abs(multiple - np.floor(multiple + 0.5)) <= 0.1
         steps += np.floor(multiple + 0.5)
     quantum = span / steps if quantised else 0.0
-    return (
-        low,
-        high,
-        peak,
-        bulk,
-        median + total / m,
-        squares / m - (total / m) ** 2,
-        usual,
-        exp(min(gap, 50.0)),
-        quantum,
-    )
+    out[0], out[1], out[2], out[3] = low, high, peak, bulk
+    out[4], out[5] = median + total / m, squares / m - (total / m) * (total / m)
+    out[6], out[7], out[8] = usual, exp(min(gap, 50.0)), quantum
+    out[9], out[10], out[11] = ordered[0], median, ordered[m - 1]
+
+
+@bare_kernel
+def _survey(slot: int, values: Floats, covs: Floats, reach: float, together: int, work: Floats, out: Floats) -> int:
+    if postponed(slot):
+        return 0
+    rarely_run()
+    m, steps, width = len(values), len(covs), work.shape[1]
+    for axis in range(values.shape[1]):
+        least, greatest = np.inf, -np.inf
+        for k in range(steps):
+            own = covs[k, axis, axis]
+            least, greatest = own if own < least else least, own if own > greatest else greatest
+        few = steps if steps < _FEW else _FEW
+        for k in range(few):  # in step with no period
+            turns = (k + 1) * GOLDEN
+            work[0, k] = covs[k if steps == few else int((turns - int(turns)) * steps), axis, axis]
+        typical = work[_sort(work, few), few // 2]
+        for k in range(m):
+            work[0, k] = values[k, axis]
+        row = _sort(work, m)
+        ordered, extremes = view(work, row * width, (m,)), view(work, (1 - row) * width, (2, _EXTREMES))
+        _spread(ordered, sqrt(max(typical, 0.0)), reach, together, extremes, out[axis])
+        out[axis, 12], out[axis, 13], out[axis, 14] = least, typical, greatest
+    return 0

@@ -15,24 +15,22 @@ from numpy.typing import NDArray
 from .._types import Floats, Ints
 from .intrinsics import call_at, out_of_line, own_address, rarely_run, take_number, view
 from .jit import Int, bare_kernel, inlined, inner, parallel_kernel, summing
-from .labels import LEVEL_BITS, NOT_BINNED, OFF_GRID, STRAY, Labels, block_shift, fold_of
+from .labels import LEVEL_BITS, NOT_BINNED, OFF_GRID, READ_AGAIN, STRAY, Labels, block_shift, fold_of
 from .rows import ALL_USED, FAULT, USED, Recipe, Rows, tile_in
 from .slots import postponed
+from .task_sums import C_P, C_SQUARED, FLAGGED, FOURTH, LEVELS, C, sums_in
 from .tiles import fill
 from .waves import add_waves
 
 Cells = NDArray[np.int32]
 
 TILE = 1024
-LEVELS = 24
 WHITE_LAGS = 3  # lags beyond the residue's window that are kept, to test for whiteness
 DROWNED = 1 / 64  # a residue of less weight says nothing of the density's shape, and is not counted on the grid
 ALL_WAVES_UP_TO = 2**17  # residues; later, one tile in `_WAVE_STRIDE` enters the sums of `waves`
 _WAVE_STRIDE = 16
 _LAG_GROUP = 5  # lags that one loop sums
 
-# The rows of `Totals.axes`, each summed per axis. p is a product at the window's last lag, c its expectation.
-FOURTH, C, C_SQUARED, C_P = range(4)
 # The rows of `Binning.marks`.
 CENTRE = 0  # moments are taken about this point
 QUIET = 1  # the most noise variance that leaves a residue its full weight
@@ -50,6 +48,7 @@ class Binning(NamedTuple):
     level_shift: int  # a level spans a factor of 2 ** (1 + level_shift) in noise variance
     first: int  # the number of the rows' first residue in the whole log
     window: int  # with 1, residues have no order, and folds are random
+    lags: int
     thin: bool  # bin every second residue only
 
 
@@ -58,16 +57,8 @@ class Totals(NamedTuple):
 
     counts: Cells  # (workers, slots, folds, cells)
     labels: Labels  # (residues,)
-    statuses: Ints  # (tasks, FAULT + 2); at FAULT is 1 + the first faulty residue, or 0; then all labels' flags
-    products: Floats  # (tasks, lags + 1, d + 1, d + 1) of (a (y - centre), a) with its own past
-    noise: Floats  # (tasks, d, d) covariance of the sensor noise, times a^2
-    axes: Floats  # (tasks, 4, d)
-    waves: Floats  # (tasks, d, 2, 2, 5)
-    levels: Floats  # (tasks, LEVELS, 1 + d * d) binned steps and their noise covariance
+    sums: Floats  # a row for each task; see `task_sums`
     taken: Ints  # (1,) the number of tasks that workers have taken
-
-
-FLAGS = FAULT + 1
 
 
 def scratch_shape(d: int, lags: int, window: int) -> tuple[int, int]:
@@ -329,7 +320,7 @@ def tally(
     if postponed(worker):
         return 0
     rarely_run()  # its loops are short; the long ones are in the helpers
-    d, lags, marks, shift = binning.shape.size, totals.products.shape[1] - 1, binning.marks, binning.level_shift
+    d, lags, marks, shift = binning.shape.size, binning.lags, binning.marks, binning.level_shift
     scratch, counts, width = scratches[worker], totals.counts[worker], scratches.shape[2]
     tile, own = tile_in(scratch, d, binning.window, rows.z.shape[1]), scratch.shape[0] - d - 4
     centred, cell, trace, spare = view(scratch, own * width, (d + 1, width)), scratch[-3], scratch[-2], scratch[-1]
@@ -339,7 +330,7 @@ def tally(
         task = take_number(totals.taken)
         if task >= edges.size - 1:
             break
-        start = edges[task]
+        start, sums = edges[task], sums_in(totals.sums[task], d, lags)
         while start < edges[task + 1]:
             number = binning.first + start
             size = TILE if number >= TILE else TILE // 2  # a tile lies within one length of fold blocks
@@ -347,15 +338,15 @@ def tally(
             halo = min((lags + 7) // 8 * 8, start)  # earlier residues, computed again for the lagged products
             m, at = halo + n, front - halo
             all_used = call_at(source, (rows, recipe, start - halo, m, np.bool_(False), scratch)) == ALL_USED
-            totals.statuses[task, USED] += n
+            sums.statuses[USED] += n
             for t in range(0 if all_used else n):
                 if tile.status[halo + t] == USED:
                     continue
                 if tile.status[halo + t] == FAULT:
-                    totals.statuses[task, FAULT] = start + t + 1
+                    sums.statuses[FAULT] = start + t + 1
                     return 0
-                totals.statuses[task, USED] -= 1
-                totals.statuses[task, np.int64(tile.status[halo + t])] += 1
+                sums.statuses[USED] -= 1
+                sums.statuses[np.int64(tile.status[halo + t])] += 1
 
             if weighted:  # the last tile was
                 fill(centred[d], 1.0, width)
@@ -372,7 +363,7 @@ def tally(
             if weighted:
                 _weigh(tile.cov, tile.status, all_used, marks, weight)
 
-            levels, noise = totals.levels[task], view(totals.noise, task * d * d, (d * d,))
+            levels, noise = sums.levels, sums.noise
             plain = not (weighted or binning.thin) and back > 0 and level == _level(greatest, shift)
             if plain and binning.slots[level] >= 0:
                 _count_plain(counts[binning.slots[level]], own_cells, number, labels, level)
@@ -386,7 +377,8 @@ def tally(
                 found = _label(labels, own_weight, own_cells, view(trace, halo, (n,)), shift, skipped_parity)
                 if weighted:
                     _apply_weights(centred, at, m, marks, labels)
-                totals.statuses[task, FLAGS] |= _count(counts, binning.slots, own_cells, labels, number, back == 0)
+                if _count(counts, binning.slots, own_cells, labels, number, back == 0) & READ_AGAIN:
+                    sums.statuses[FLAGGED] = 1
                 for level in range(LEVELS):
                     if found >> level & 1:
                         _select(shares, labels, level)
@@ -396,21 +388,19 @@ def tally(
                 _add_noise(noise, tile.cov, halo, shares)
             for i in range(d + 1 if weighted else 0):
                 fill(centred[i], 0.0, at)
-            _add_products(totals.products[task], totals.axes[task], centred, front, n, weighted)
+            _add_products(sums.products, sums.axes, centred, front, n, weighted)
 
             earliest = max(halo - back, 0)  # of the pairs of residues that share one reading
             pairs = m - back - earliest
             for i in range(d if back and pairs > 0 else 0):
                 lagged, weights = view(tile.lagged[i, i], earliest, (pairs,)), view(weight, earliest, (pairs + back,))
                 total, squares, products = _echoes(lagged, view(centred[i], at + earliest, (pairs,)), weights, back)
-                totals.axes[task, C, i] += total
-                totals.axes[task, C_SQUARED, i] += squares
-                totals.axes[task, C_P, i] += products
+                sums.axes[C, i] += total
+                sums.axes[C_SQUARED, i] += squares
+                sums.axes[C_P, i] += products
                 if number < ALL_WAVES_UP_TO or number // TILE % _WAVE_STRIDE == 0:
                     y, cov = view(tile.y[i, 0], earliest, weights.shape), view(tile.cov[i, i], earliest, weights.shape)
-                    add_waves(
-                        totals.waves[task, i], y, cov, lagged, weights, back, marks[CENTRE, i], marks[FREQUENCY, i]
-                    )
+                    add_waves(sums.waves[i], y, cov, lagged, weights, back, marks[CENTRE, i], marks[FREQUENCY, i])
             start += n
     return 0
 

@@ -32,7 +32,7 @@ class Guess(NamedTuple):
 class NormalEquations(NamedTuple):
     """Per block of windows. M = d g / d w_mean."""
 
-    statuses: Ints  # (blocks, FAULT + 1), as in `tally.Totals`
+    statuses: Ints  # (blocks, FAULT + 1), as in `TaskSums`
     ranks: Ints  # (blocks,) the greatest rank of O
     mean_normal: Floats  # (blocks, n_w, 1 + n_w): [g, M] summed over the window's w
     squares: Floats  # (blocks, unknowns, 1 + n_w, 1 + n_w): the products of [g, M] that each unknown scales

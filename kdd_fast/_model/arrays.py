@@ -98,10 +98,10 @@ def check_lengths(arrays: Arrays, steps: int) -> None:
             )
 
 
-def _ends_infinite(array: NDArray[Any]) -> bool:
-    if array.size == len(array):  # a plain number is quicker
-        return isinf(array.item(-1))
-    return bool(np.isinf(array[-1]).any())
+def require_finite_end(name: str, array: NDArray[Any], first_step: int = 0) -> None:
+    """The pass finds infinities as it goes, but a last row may enter no residue."""
+    if array.size and (isinf(array.item(-1)) if array.size == len(array) else np.isinf(array[-1]).any()):
+        raise InputError(f"{name} is infinite ", At((first_step + len(array) - 1,)), ".")
 
 
 def arrays_of(
@@ -110,11 +110,9 @@ def arrays_of(
     """Return a log's arrays, having checked their lengths against z's."""
     arrays = Arrays(z, u, *matrices, covs)
     check_lengths(arrays, len(z))
-    # The pass finds infinities as it goes, but a last row may enter no residue. Constant matrices are already checked.
     for name, array in zip(arrays._fields, arrays, strict=True):
-        unchecked = len(array) > 1 or name in ("z", "u")
-        if unchecked and array.size and _ends_infinite(array):
-            raise InputError(f"{name} is infinite ", At((first_step + len(array) - 1,)), ".")
+        if len(array) > 1 or name in ("z", "u"):  # constant matrices are already checked
+            require_finite_end(name, array, first_step)
     return arrays
 
 

@@ -1,7 +1,7 @@
 """A log bound to its model and noise: the form of its residues, and any of them on demand."""
 
 from functools import cache
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,11 +22,13 @@ from .._model.arrays import (
     Arrays,
     arrays_of,
     as_rows,
+    chunk_for,
     columns,
     copied_entries,
     inputs_of,
     measurements_of,
     model_arrays,
+    require_finite_end,
     take,
 )
 from .._model.linear import LinearModel, require_recoverable
@@ -162,6 +164,24 @@ class Log:
         log = Log(self.arrays, self.law, self.components, self.weighted, self.form.lengthened(length))
         log.first_step = self.first_step
         return log
+
+    @property
+    def is_small(self) -> bool:
+        """Whether it is so short and plain that to set it up takes a good part of the time."""
+        return self._scalar and self.n_residues <= _SHORT
+
+    def with_readings(self, z: NDArray[Any]) -> "Log":
+        """Return a small log with other readings of the same shape. The two share all that does not depend on those."""
+        require_finite_end("z", z)
+        log, rows = Log.__new__(Log), Rows(frozen(z), *self._all_rows[1:])
+        vars(log).update(vars(self), plain_recipe=self.plain_recipe, chunk=self.chunk)
+        log.z, log.arrays, log._all_rows = z, Arrays(z, *self.arrays[1:]), rows
+        return log
+
+    @cached
+    def chunk(self) -> int:
+        """The number of residues to hand to a kernel at a time."""
+        return chunk_for(self.arrays)
 
     @cached
     def plain_recipe(self) -> Recipe:

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.cached import cached
 from .._base.grid import Grid, Lattice
 from .._core import tally
-from .._core.spread import Spread, spread_of
+from .._core.spread import Spread, spreads_of
 from .._core.waves import LOW_FREQUENCY
 from .._messages import InputError, Option
 from .._residues.glitches import FAR, MOST_TOGETHER, STRAY
@@ -19,8 +19,6 @@ from .parity import parity
 from .pilot import (
     EVEN_NOISE,
     MIN_RESIDUES,
-    Extremes,
-    extremes_of,
     magnitudes,
     pilot_of,
     precision_of,
@@ -120,9 +118,9 @@ def _basis(values: Floats, always: bool) -> Floats | None:
     return lower / np.diag(lower)
 
 
-def _edges(ordered: Floats, spread: Spread, noise: float, sizing: Sizing, fewest: int) -> tuple[float, float, int]:
-    """Return the edges and cells of one axis, given its sorted residues and their sensor noise's deviation."""
-    low, high, quantum = spread.low, spread.high, spread.quantum
+def _edges(spread: Spread, sizing: Sizing, fewest: int) -> tuple[float, float, int]:
+    """Return the edges and cells of one axis."""
+    low, high, quantum, noise = spread.low, spread.high, spread.quantum, sqrt(max(spread.typical_noise, 0.0))
     if sizing is NO_GRID:  # one cell, for all but the far residues
         return spread.mean - FAR * (high - low) / 2, spread.mean + FAR * (high - low) / 2, 1
     cells = min(max(fast_size((high - low) / spread.peak * sizing.per_peak), fewest), sizing.most)
@@ -130,7 +128,7 @@ def _edges(ordered: Floats, spread: Spread, noise: float, sizing: Sizing, fewest
         # Quantised residues: each cell takes the same number of their values, or the counts would beat.
         step = quantum * max((high - low) / cells // quantum, 1)
         cells = min(fast_size(max((high - low) / step + 2, 16)), sizing.most)
-        middle = ordered[len(ordered) // 2]
+        middle = spread.median
         low = middle - quantum * (round((middle - (low + high - cells * step) / 2) / quantum) + 0.5)
         high = low + cells * step
     elif sizing is SIZINGS[1] and noise > 0:  # cells come in a ladder of sizes, so that a batch shares noise sums
@@ -149,30 +147,30 @@ def _marks(spread: Spread, quiet: float, lower: float, step: float) -> tuple[flo
     return (spread.mean - lower) / step, quiet, min(STRAY * usual, reach), reach, frequency, usual, spread.gap
 
 
-class _Sorted(NamedTuple):
+class _Survey(NamedTuple):
     """The pilot along each axis."""
 
-    values: Floats  # (d, m)
-    noise: list[Extremes]  # of their sensor noise's variance
+    spreads: list[Spread]
     quiet: list[float] | None  # see `quiet_variances`; None if the noise is even
 
     @classmethod
-    def of(cls, values: Floats, covs: Floats) -> "_Sorted":
-        variances, ordered = covs.diagonal(0, 1, 2), values.T.copy()
-        ordered.sort()
-        noise = [extremes_of(column) for column in variances.T]
-        even = all([own.most <= EVEN_NOISE * own.least for own in noise])
-        return cls(ordered, noise, None if even else quiet_variances(values, variances).tolist())
+    def of(cls, log: Log, values: Floats, covs: Floats) -> "_Survey":
+        reach = float(SIZINGS.get(log.ndim, NO_GRID).reach)
+        spreads = spreads_of(values, covs[:1] if log.constant_noise else covs, reach, min(log.window, MOST_TOGETHER))
+        for spread in spreads:
+            if not spread.greatest_noise <= EVEN_NOISE * spread.least_noise:
+                return cls(spreads, quiet_variances(values, covs.diagonal(0, 1, 2)).tolist())
+        return cls(spreads, None)
 
 
-def _audible(log: Log) -> tuple[Residues, _Sorted]:
+def _audible(log: Log) -> tuple[Residues, _Survey]:
     """Return the pilot without the residues that their own sensor noise drowns, as `tally` leaves them off the grid."""
     pilot = pilot_of(log)
-    along = _Sorted.of(pilot.values, pilot.covs[:1] if log.constant_noise else pilot.covs)
-    if along.quiet is None:
-        return pilot, along
-    audible = pilot.where(weights_of(pilot.covs, np.array(along.quiet)) >= tally.DROWNED)
-    return audible, along if audible is pilot else _Sorted.of(audible.values, audible.covs)
+    survey = _Survey.of(log, pilot.values, pilot.covs)
+    if survey.quiet is None:
+        return pilot, survey
+    audible = pilot.where(weights_of(pilot.covs, np.array(survey.quiet)) >= tally.DROWNED)
+    return audible, survey if audible is pilot else _Survey.of(log, audible.values, audible.covs)
 
 
 def _chosen_grid(
@@ -206,12 +204,12 @@ def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, shear: boo
     d, sizing = log.ndim, SIZINGS.get(log.ndim, NO_GRID)
     if isinstance(grid, Grid) and grid.ndim != d:
         raise InputError(f"The grid has {grid.ndim} axes, but the density has {d}.")
-    (values, covs, taps, _), along = _audible(log)
+    (values, covs, taps, _), (spreads, quiet) = _audible(log)
     sensors, changes = magnitudes(log.z)
     sizes = _rounding_sizes(taps[0], sensors)
-    narrow = [row[-1] - row[0] <= 1e-13 * max(size, abs(row[0])) for row, size in zip(along.values, sizes, strict=True)]
-    if any(narrow) or not changes:
-        require_variation(log, values, taps[0, -1])
+    for spread, size in zip(spreads, sizes, strict=True):
+        if not changes or spread.greatest - spread.least <= 1e-13 * max(size, abs(spread.least)):
+            require_variation(log, values, taps[0, -1])
 
     basis = None
     if isinstance(grid, Grid):
@@ -221,26 +219,20 @@ def choose_frame(log: Log, grid: Grid | int | tuple[int, ...] | None, shear: boo
     if basis is not None:
         inverse = np.linalg.inv(basis)
         covs = inverse @ (covs[:1] if log.constant_noise else covs) @ inverse.T
-        along, sizes = _Sorted.of(values @ inverse.T, covs), _rounding_sizes(inverse @ taps[0], sensors)
-        if (along.values[:, -1] - along.values[:, 0] <= 1e-9 * np.ptp(values, axis=0)).any():
+        (spreads, quiet), sizes = _Survey.of(log, values @ inverse.T, covs), _rounding_sizes(inverse @ taps[0], sensors)
+        if ([s.greatest - s.least for s in spreads] <= 1e-9 * np.ptp(values, axis=0)).any():
             raise InputError(
                 "The residues' components are exact multiples of each other.",
                 remedy=("Pick fewer with ", Option("components"), "."),
             )
 
     fewest = sizing.usual if long or log.n_residues >= LONG_LOG else sizing.fewest
-    spreads, edges, quiet = [], [], []
-    for ordered, variances in zip(along.values, along.noise, strict=True):
-        noise = sqrt(max(variances.typical, 0.0))
-        spreads.append(spread := spread_of(ordered, noise, float(sizing.reach), min(log.window, MOST_TOGETHER)))
-        edges.append(_edges(ordered, spread, noise, sizing, fewest))
-        quiet.append(max(spread.variance, EVEN_NOISE * variances.least))
-    lattice = _chosen_grid(grid, edges, basis)
-    columns = map(_marks, spreads, along.quiet or quiet, lattice.lower.tolist(), lattice.step.tolist())
-    marks = np.array(list(zip(*columns, strict=True)))
+    lattice = _chosen_grid(grid, [_edges(spread, sizing, fewest) for spread in spreads], basis)
+    quiet = quiet or [max(spread.variance, EVEN_NOISE * spread.least_noise) for spread in spreads]
+    marks = np.array(list(map(_marks, spreads, quiet, lattice.lower.tolist(), lattice.step.tolist())), order="F").T
     if d == 1:
         cell = lattice.step.item() ** 2
-        least, largest = along.noise[0].least / cell, along.noise[0].most / cell
+        least, largest = spreads[0].least_noise / cell, spreads[0].greatest_noise / cell
     else:
         traces = covs.diagonal(0, 1, 2) @ lattice.step**-2
         least, largest = float(traces.min()), float(traces.max())

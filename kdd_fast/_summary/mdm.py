@@ -28,7 +28,7 @@ class Mdm:
     centre: Floats
     residue_cov: Floats
     noise_cov: Floats
-    products: Floats  # see `tally.Totals`; summed over the segments that the checks use
+    products: Floats  # see `TaskSums`; summed over the segments that the checks use
     table: Floats  # see `moment_tests`
     left_out: bool  # whether the glitches are
     has_variance: bool  # of the sensor noise
@@ -47,12 +47,13 @@ class Mdm:
         elif glitches.steps:
             sums, products, noise = _without_near_glitches(sums, glitches)
             extra, extra_noise = extra + products, extra_noise + noise
-        totals, table, out = np.zeros(sums.products.shape[1:]), np.zeros((TABLE_ROWS, d)), np.empty((3, d, d))
-        moment_tests(sums.products, sums.noise, sums.axes, summary.window, totals, table, np.empty((2, SEGMENTS)))
-        wave_tests(sums.waves, np.zeros(sums.waves.shape[1:]), table)
+        totals, table, out = np.zeros((sums.lags + 1, d + 1, d + 1)), np.zeros((TABLE_ROWS, d)), np.empty((3, d, d))
+        noise = sums.noise
+        moment_tests(sums.products, noise, sums.axes, summary.window, totals, table, np.empty((2, SEGMENTS)))
+        wave_tests(sums.waves, np.zeros((d, 2, 2, 5)), table)
         if not summary.gaussian_sensors:
             state_waves(summary, table)
-        count = mean_and_covs(totals, sums.noise, extra, extra_noise, summary.window, out)
+        count = mean_and_covs(totals, noise, extra, extra_noise, summary.window, out)
         mdm = cls(
             grid=frame.grid,
             count=count,
@@ -141,8 +142,7 @@ def _without_near_glitches(sums: MomentSums, glitches: Glitches) -> tuple[Moment
         return sums, products, noise
     products, noise = products + sums.products[spoilt, 0].sum(axis=0), noise + sums.noise[spoilt].sum(axis=0)
     sums = sums.copy()
-    for array in sums.arrays:
-        array[spoilt] = 0.0
+    sums.rows[spoilt] = 0.0
     return sums, products, noise
 
 

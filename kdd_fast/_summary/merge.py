@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._core import tally, waves
+from .._core import tally, task_sums, waves
 from .._types import Floats
 from .frame import NO_GRID, Frame
 from .moments import SEGMENTS, MomentSums
@@ -28,7 +28,8 @@ def merged(own: Summary, other: Summary, offset: int) -> Summary:
     total, other = copied(own), _in_frame(other, own.frame)
     starts = np.minimum(offset + (np.arange(SEGMENTS) << other.moments.span), offset + max(other.end - 1, 0))
     total.end = max(own.end, offset + other.end)
-    total.moments.add(other.moments, starts, total.end)
+    total.moments.cover(total.end)
+    total.moments.add(other.moments.rows, starts.tolist())
     for level, stratum in other.strata.items():
         total.strata[level] = own.strata[level].joined(stratum, own.capacity) if level in own.strata else stratum
     total.statuses += other.statuses
@@ -52,11 +53,11 @@ def _in_frame(summary: Summary, frame: Frame) -> Summary:
     axes = sums.axes * (matrix.diagonal() ** np.array([[4], [2], [4], [4]]))
     count = max(products[:, 0, d, d].sum(), 1.0)
     before, after = matrix @ sums.products[:, 0, :d, d].sum(axis=0) / count, products[:, 0, :d, d].sum(axis=0) / count
-    axes[:, tally.C_P] += (after**2 - before**2) * axes[:, tally.C]
+    axes[:, task_sums.C_P] += (after**2 - before**2) * axes[:, task_sums.C]
     moved = replace(
         summary,
         frame=frame,
-        moments=MomentSums(
+        moments=MomentSums.of(
             sums.span, products, matrix @ sums.noise @ matrix.T, axes, _moved_waves(sums.waves, old, frame, affine)
         ),
         far=summary.far.moved(affine),

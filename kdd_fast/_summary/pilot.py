@@ -2,12 +2,13 @@
 
 from functools import lru_cache
 from math import inf
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._core.rows import USED
+from .._core.spread import GOLDEN
 from .._residues.faults import TooLittleDataError
 from .._residues.loadings import OneValue
 from .._residues.log import Log, Residues
@@ -17,9 +18,8 @@ from .._types import Floats, Ints
 MIN_RESIDUES = 20
 PILOT = 2048
 EVEN_NOISE = 4  # sensor noise whose variance differs by less than this factor leaves all residues their full weight
-_GOLDEN = (5**0.5 - 1) / 2
 _RUN = 8  # consecutive residues of the pilot, which share their cache lines
-_SPREAD = np.sort((np.arange(1, PILOT // _RUN + 1) * _GOLDEN) % 1.0)  # even, and in step with no period
+_SPREAD = np.sort((np.arange(1, PILOT // _RUN + 1) * GOLDEN) % 1.0)  # even, and in step with no period
 _DOUBLE = 2.0**-52
 _DROWNED, _CLEAR, _FAINT = 0.55, 0.35, 0.8  # shares of sensor noise in the residues' variance
 
@@ -69,24 +69,6 @@ def pilot_of(log: Log) -> Residues:
     if len(pilot.values) < MIN_RESIDUES:
         raise too_few(len(pilot.values), log)
     return pilot
-
-
-class Extremes(NamedTuple):
-    least: float
-    typical: float
-    most: float
-
-
-def extremes_of(values: Floats) -> Extremes:
-    """The typical value is the median of a few, in step with no period."""
-    some = values.take(_few_indices(len(values)))
-    some.sort()
-    return Extremes(values.item(values.argmin()), some.item(len(some) // 2), values.item(values.argmax()))
-
-
-@lru_cache(maxsize=8)
-def _few_indices(n: int) -> Ints:
-    return np.arange(n) if n <= len(_SPREAD) else (_SPREAD * n).astype(np.int64)
 
 
 def typical_step(covs: Floats) -> int:

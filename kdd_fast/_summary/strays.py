@@ -48,7 +48,7 @@ class Strays(NamedTuple):
         return Strays._make(map(np.concatenate, zip(self, other, strict=True))).largest(usual)
 
     def sums(self) -> tuple[Floats, Floats]:
-        """Return their products and noise, as in `tally.Totals`."""
+        """Return their products and noise, as in `TaskSums`."""
         values = np.clip(self.values, -_HUGE, _HUGE)
         return values.T @ values, self.noise.sum(axis=0)
 

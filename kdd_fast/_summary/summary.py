@@ -13,7 +13,7 @@ from .._residues.log import Log
 from .._residues.window import Window
 from .._types import Ints
 from .frame import NO_GRID, Frame
-from .moments import SEGMENTS, MomentSums
+from .moments import MomentSums
 from .overflow import Overflow
 from .strata import GAUSSIAN_SAMPLE, SAMPLE, Stratum
 from .strays import FarSums, Strays
@@ -57,7 +57,7 @@ class Summary:
                 0 if log.constant_noise else log.window * (d * log.n_z + covs)
             )  # numbers kept of each step's noise
             capacity = min(_KEPT_BYTES // (8 * (1 + d + varying)), 2**20)
-        moments = MomentSums.zeros(SEGMENTS, d, log.window - 1 + tally.WHITE_LAGS if log.window > 1 else 0)
+        moments = MomentSums.zeros(d, log.window - 1 + tally.WHITE_LAGS if log.window > 1 else 0)
         return cls(
             frame,
             log.law,
@@ -75,7 +75,7 @@ class Summary:
 
     @property
     def lags(self) -> int:
-        return self.moments.products.shape[1] - 1
+        return self.moments.lags
 
     @property
     def gaussian_sensors(self) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._core.spread import Spread, spread_of
+from ..._core.spread import Spread, spreads_of
 from ..._model.arrays import Arrays
 from ..._residues.glitches import FAR, MOST_TOGETHER, STRAY, Suspects, blame, judge, named_steps
 from ..._types import Floats, Ints, Mask
@@ -29,7 +29,8 @@ class Screen:
         sample = np.minimum(sample[sample >= 0], _LARGEST).astype(float)
         if len(sample) >= MIN_RESIDUES and sample.any():
             sample[::2] *= -1  # sizes have no sign, and residues have
-            self._spread = spread_of(np.sort(sample), 0.0, float(NO_GRID.reach), min(self.window, MOST_TOGETHER))
+            values, noise = sample[:, None], np.zeros((1, 1, 1))
+            (self._spread,) = spreads_of(values, noise, float(NO_GRID.reach), min(self.window, MOST_TOGETHER))
         if (spread := self._spread) is None:
             return
         self._gap = max(self._gap, spread.gap)
