@@ -95,7 +95,7 @@ def untidy_series(rng):
 @pytest.mark.parametrize("method", ["kdd", "auto", "paper"])
 @pytest.mark.parametrize(("count", "available"), [(1, True), (2, True), (2, False)])
 def test_series_that_go_together_leave_each_other_alone(monkeypatch, untidy_series, method, count, available):
-    monkeypatch.setattr(relay, "_JOBS", 3)
+    monkeypatch.setattr(relay, "_TEAM_SIZE", 2)
     monkeypatch.setattr(relay, "is_available", lambda: available)
     model, noise = kdd.random_walk(), kdd.Gaussian(0.1)
     results = kdd.identify_many(model, untidy_series, noise, method=method, threads=count)

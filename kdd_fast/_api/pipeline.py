@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from numpy.typing import ArrayLike
 
 from .._base.grid import Grid
+from .._core.relay import fall_in
 from .._core.rows import MISSING, NO_INPUT, UNDETERMINED, USED
 from .._estimators.fit import Fit, Options
 from .._estimators.likelihood.mixture_residues import Sample
@@ -72,7 +73,9 @@ class Plan:
 
     def summarise(self, log: Log) -> Summary:
         log, summary = self.start(log)
+        fall_in()
         scan(summary, log)
+        fall_in()
         return summary
 
     def run(self, log: Log) -> Estimate:
@@ -121,8 +124,11 @@ def _fit_on_grid(summary: Summary, glitches: Glitches, method: str, options: Opt
             f"{summary.frame.grid.to_points(summary.frame.centre).tolist()}.",
             remedy="Move the grid there, or leave it automatic.",
         )
+    fall_in()
     mdm = Mdm.of(summary, data, glitches)
+    fall_in()
     data = without_grain(data)
+    fall_in()
     if isinstance(data.loadings, SeveralValues):
         data = replace(data, dependence=data.dependence * round(mdm.dependence, 1))
     if not summary.frame.automatic:
@@ -148,7 +154,9 @@ def estimate(summary: Summary, method: str, options: Options) -> Estimate:
         data, mdm, fit = _fit_without_grid(cleaned, glitches, method, options)
     if isinstance(mdm.loadings, SeveralValues):
         fit.parameters["window"] = summary.window
+    fall_in()
     diagnostics = diagnose(summary, glitches, mdm, data, fit)
+    fall_in()
     warnings = [check.message for check in diagnostics.values() if not check.passed]
     warnings += [*summary.form.warnings, *fit.warnings]
     if not mdm.has_variance:

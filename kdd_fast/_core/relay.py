@@ -2,7 +2,10 @@
 
 Python threads cannot share such jobs, as passing the GIL takes as long as one of their kernels. Here each job is a
 greenlet. At a long kernel it posts the call in its slot and gives way to the next job, so the helper threads never
-need the GIL. Jobs in step also run the same code one after another, while it is in the processor's caches.
+need the GIL.
+
+Not all the code of a job fits in the processor's caches, so the jobs of a team keep in step and run the same part one
+after another. Two teams take turns, so that one has Python to run while the other's kernels are being made.
 """
 
 import ctypes
@@ -21,15 +24,15 @@ from .._types import Ints
 from . import memory, threads
 from .slots import DONE, RAISED, RESULT, STATE, TAKEN, WORDS, serve
 
-_JOBS = 16  # that are under way at a time
+_TEAMS, _TEAM_SIZE = 2, 16
 _MOST_THREADS = 4  # the Python of one cannot keep more busy
-_ROUNDS_UNCOLLECTED = 64
+_TURNS_UNCOLLECTED = 256
 
 
 class _Seat(NamedTuple):
     slot: Ints
     address: int
-    give_way: Callable[[], object]
+    give_way: Callable[[bool], object]  # is told whether a call was posted
 
 
 _seat: ContextVar[_Seat | None] = ContextVar("kdd_fast_seat", default=None)
@@ -41,10 +44,16 @@ def call(kernel: Callable[..., int], *args: Any) -> int:
         return kernel(0, *args)
     slot, address, give_way = seat
     kernel(address, *args)
-    give_way()
+    give_way(True)
     if slot.item(RAISED):
         raise RuntimeError(f"The kernel {kernel.__name__} raised an exception on another thread.")
     return slot.item(RESULT)
+
+
+def fall_in() -> None:
+    """In `run_each`, wait here for the rest of the team."""
+    if (seat := _seat.get()) is not None:
+        seat.give_way(False)
 
 
 @cache
@@ -84,15 +93,42 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _take_turns(jobs: list[Any], slots: Ints) -> None:
-    """Resume each job that has not ended once its call is made, for some rounds. Make any that no helper has taken."""
-    lock = _lock()
-    for _ in range(_ROUNDS_UNCOLLECTED):
-        for place, job in enumerate(jobs):
-            if not job.dead:
+class _Team:
+    """Jobs, each with the place of its slot."""
+
+    def __init__(self, jobs: list[tuple[int, Any]], slots: Ints) -> None:
+        self.slots, self.lined_up = slots, jobs
+        self.calling: list[tuple[int, Any]] = []
+
+    def backlog(self) -> int:
+        """Return the number of its calls that are not yet made."""
+        return sum([self.slots.item(place, STATE) != DONE for place, _ in self.calling])
+
+    def advance(self, helped: bool) -> None:
+        """Resume the jobs that posted a call, making any that no helper has taken. If none did, resume all."""
+        slots, lock, posted = self.slots, _lock(), bool(self.calling)
+        if posted:
+            resumed, self.calling = self.calling, []
+        else:
+            resumed, self.lined_up = sorted(self.lined_up), []
+        for place, _ in resumed if posted and not helped else ():  # all the kernels, and then all the Python
+            serve(slots, place, lock)
+        for place, job in resumed:
+            if posted and helped:
                 serve(slots, place, lock)
-                job.switch()
-        if not any(jobs):
+            calls = job.switch()
+            if not job.dead:
+                (self.calling if calls else self.lined_up).append((place, job))
+
+
+def _take_turns(teams: list[_Team], helped: bool) -> None:
+    """For some turns, advance the team that would wait least. Remove those whose jobs have all ended."""
+    for _ in range(_TURNS_UNCOLLECTED):
+        teams.remove(team := min(teams, key=_Team.backlog))
+        team.advance(helped)
+        if team.calling or team.lined_up:
+            teams.append(team)
+        elif not teams:
             return
 
 
@@ -101,7 +137,7 @@ def run_each(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
     from greenlet import getcurrent, greenlet
 
     results: list[Any] = [None] * len(items)
-    waiting, count = enumerate(items), min(_JOBS, len(items))
+    waiting, count = enumerate(items), min(_TEAMS * _TEAM_SIZE, len(items))
     slots, scheduler = np.zeros((count + 1, WORDS), np.int64), getcurrent()
 
     def work(slot: Ints) -> None:
@@ -110,15 +146,18 @@ def run_each(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         with threads.limit(1):
             for index, item in waiting:
                 results[index] = function(item)
+                fall_in()
 
     jobs = [greenlet(partial(work, slot)) for slot in slots[:count]]
     for job in jobs:
         job.gr_context = copy_context()
+    teams = [_Team(list(enumerate(jobs))[first::_TEAMS], slots) for first in range(_TEAMS)]
+    helpers = min(threads.available(), _MOST_THREADS, count) - 1
     try:
-        with _helped(slots, min(threads.available(), _MOST_THREADS, count) - 1):
-            while not all([job.dead for job in jobs]):
+        with _helped(slots, helpers):
+            while teams:
                 with _collector_paused():
-                    _take_turns(jobs, slots)
+                    _take_turns(teams, helpers > 0)
     finally:
         for job in filter(None, jobs):  # after an error; their arrays had to outlive the helpers
             job.throw()

@@ -55,10 +55,10 @@ class MomentSums:
     def copy(self) -> "MomentSums":
         return replace(self, rows=self.rows.copy())
 
-    def cover(self, end: int) -> None:
+    def cover(self, end: int, empty: bool = False) -> None:
         """Lengthen the segments until they hold so many residues."""
         span = max(self.span, span_for(end))
-        if span > self.span and self.rows.any():
+        if span > self.span and not empty:
             before, self.rows = self.rows, np.zeros_like(self.rows)
             np.add.at(self.rows, np.arange(SEGMENTS) >> (span - self.span), before)
         self.span = span

@@ -1,7 +1,7 @@
 """A small sample of the residues from all over a log, and what can be decided from it alone."""
 
 from functools import lru_cache
-from math import inf
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -127,7 +127,7 @@ def magnitudes(z: NDArray[Any]) -> tuple[list[float], bool]:
     """Return about the largest size of each sensor's readings, and whether any changes, from a few rows."""
     sizes, changes = [], False
     for column, last in zip(z[:: len(z) // 16 + 1, :, 0].T.tolist(), z[-2:, :, 0].T.tolist(), strict=True):
-        finite = [x for x in column + last if -inf < x < inf]
+        finite = list(filter(isfinite, column + last))
         changes = changes or (bool(finite) and min(finite) < max(finite))
         sizes.append(sorted([0.0, 0.0, *map(abs, finite)])[-2])  # the largest may be a glitch
     return sizes, changes

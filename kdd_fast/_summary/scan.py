@@ -25,8 +25,8 @@ _MOST_COUNTED = 2**30  # in 32 bits
 
 def scan(summary: Summary, log: Log, first: int = 0, skip: int = 0) -> None:
     """Add the log's residues, numbered from `first`. The leading `skip` are context, already counted."""
+    summary.moments.cover(first + log.n_residues, empty=not summary.end)
     summary.end = max(summary.end, first + log.n_residues)
-    summary.moments.cover(summary.end)
     for start in range(skip, log.n_residues, _MOST_COUNTED):
         _Pass(summary, log, first).run(start, min(start + _MOST_COUNTED, log.n_residues))
 

@@ -2,6 +2,7 @@
 
 from math import isnan
 
+from .._core.relay import fall_in
 from .._density.base import Density
 from .._estimators.fit import Fit
 from .._estimators.likelihood.mixture_residues import Sample
@@ -32,6 +33,7 @@ def diagnose(summary: Summary, glitches: Glitches, mdm: Mdm, data: Binned | Samp
         if mdm.has_variance:
             checks["steady"] = in_time.steady(mdm, visible)
         checks["white"] = white
+    fall_in()
     if mdm.has_variance and density.ndim > 1:
         checks["full_rank"] = moments.full_rank(mdm)
     if not isnan(summary.frame.parity[0]):
