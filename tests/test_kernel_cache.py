@@ -21,7 +21,7 @@ NEW_NUMBA = f"Numba {numba.__version__} has changed what kdd_fast/_core/{{}}.py 
 
 @pytest.mark.parametrize(
     ("kernel", "source"),
-    [("matrix_residues", "taps"), ("matrix_residues", "unrelated"), ("tally", "rows"), ("moment_tests", "labels")],
+    [("matrix_residues", "taps"), ("matrix_residues", "unrelated"), ("tally", "rows"), ("moment_tests", "rows")],
 )
 def test_an_edit_to_anything_that_a_kernel_compiles_from_renews_it(kernel, source, tmp_path):
     sums = []

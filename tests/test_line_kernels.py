@@ -6,12 +6,14 @@ import numba
 import numpy as np
 import pytest
 from cases import SKEWED, WALK, summary_of
+from numba import njit
 from scipy import stats
 
 import kdd_fast as kdd
 from kdd_fast._core import line_fft
 from kdd_fast._core.counts import grain, largest_gap
 from kdd_fast._core.line_fft import forward, inverse
+from kdd_fast._core.spread import _sort, spreads_of
 from kdd_fast._summary.binned import Binned
 from kdd_fast._summary.transfer import cell_box
 
@@ -92,3 +94,29 @@ def test_largest_gap(rng):
     assert largest_gap(counts, predicted) == np.abs((predicted - counts).cumsum()).max()
     predicted[100] = np.nan
     assert np.isnan(largest_gap(counts, predicted))
+
+
+@pytest.mark.parametrize("count", [20, 64, 255, 257, 2048, 3001])
+def test_the_survey_finds_the_order_statistics_of_each_axis(count, rng):
+    values = np.column_stack([rng.standard_cauchy(count), rng.integers(0, 9, count), 1e9 - np.arange(count)])
+    covs = rng.random((count, 3, 3))
+    for axis, spread in enumerate(spreads_of(values, covs, 200.0, 2)):
+        ordered, noise = np.sort(values[:, axis]), covs[:, axis, axis]
+        assert (spread.least, spread.median, spread.greatest) == tuple(ordered[[0, count // 2, -1]])
+        assert (spread.least_noise, spread.greatest_noise) == (noise.min(), noise.max())
+        assert (noise < spread.typical_noise).mean() == pytest.approx(0.5, abs=0.1)
+        clipped = ordered.clip(spread.low, spread.high)
+        assert (spread.mean, spread.variance) == pytest.approx((clipped.mean(), clipped.var()))
+        assert spread == spreads_of(np.ascontiguousarray(values[::-1]), covs, 200.0, 2)[axis]
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 31, 32, 33, 1000])
+def test_the_merge_sort_is_numpys(count, rng):
+    work = np.full((2, 1024), np.nan)
+    work[0, :count] = values = rng.normal(size=count).round(2)
+    np.testing.assert_array_equal(work[sort_row(work, count), :count], np.sort(values))
+
+
+@njit
+def sort_row(work, count):
+    return _sort(work, count)

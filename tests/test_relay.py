@@ -30,17 +30,21 @@ def test_every_call_is_made_with_its_own_arguments_before_its_job_goes_on(count,
         np.testing.assert_allclose(np.reshape(rows, expected.shape), expected, atol=1e-7)
 
 
-def test_jobs_give_way_at_each_call():
+def test_jobs_give_way_at_each_call_and_wait_for_their_team(monkeypatch):
+    monkeypatch.setattr(relay, "_TEAMS", 1)
     order = []
 
     def job(item):
-        for _ in range(item[1]):
-            order.append(item[0])
+        name, calls = item
+        for _ in range(calls):
+            order.append(name)
             masses(0.0)
-        return item[0]
+        relay.fall_in()
+        order.append(name.upper())
+        return name
 
     assert relay.run_each(job, [("a", 3), ("b", 1), ("c", 2)]) == ["a", "b", "c"]
-    assert "".join(order) == "abcaca"
+    assert "".join(order) == "abcacaABC"
 
 
 @pytest.mark.parametrize("error", [KeyError, KeyboardInterrupt])
@@ -66,7 +70,7 @@ def test_an_error_ends_all_jobs_and_leaves_the_process_as_it_was(error, collecti
     finally:
         gc.enable()
     assert sorted(ended) == begun
-    assert len(begun) < 100
+    assert len(begun) < 200
     assert threading.active_count() == before
     assert masses(0.0).sum() == pytest.approx(1)
 
@@ -119,3 +123,20 @@ def test_batches_on_several_threads_at_once(untidy_series):
     for caller in callers:
         caller.join()
     assert found == [expected] * 3
+
+
+def test_series_of_one_length_share_their_set_up_and_nothing_else(rng):
+    steps = 600
+    F, R, u = rng.uniform(0.2, 0.9, (steps, 1, 1)), rng.uniform(0.05, 0.2, (steps, 1, 1)), rng.normal(size=steps)
+    model, noise = kdd.LinearModel(F, 2.0, G=0.5), kdd.Gaussian(R)
+    series = [kdd.simulate(model, stats.gamma(2), noise, steps, u=u, rng=seed).z[:, 0] for seed in range(6)]
+    series[1] = series[1].astype(np.float32)
+    series[2] = np.repeat(series[2], 2)[::2]
+    series[3] = series[3].tolist()
+    series[4][-1] = np.inf
+    results = kdd.identify_many(model, series, noise, u)
+    assert f"z is infinite at step {steps - 1}" in str(results[4])
+    for place in (0, 1, 2, 3, 5):
+        alone = kdd.identify(model, series[place], noise, u, method="kdd")
+        np.testing.assert_array_equal(results[place].density.values, alone.density.values)
+        assert results[place].diagnostics == alone.diagnostics

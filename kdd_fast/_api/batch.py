@@ -68,9 +68,8 @@ class Job:
         if not (self.shared_model and self.shared_input):
             return None
         try:
-            log = Log(
-                self._arrays(item, measurements_of(item.model, item.z)), self.law, self.components, self.plan.weighted
-            )
+            arrays = self._arrays(item, measurements_of(item.model, item.z))
+            log = Log(arrays, self.law, self.components, self.plan.weighted)
         except ValueError:  # the series reports it
             return None
         return log if log.is_small else None

@@ -124,7 +124,6 @@ def _fit_on_grid(summary: Summary, glitches: Glitches, method: str, options: Opt
             f"{summary.frame.grid.to_points(summary.frame.centre).tolist()}.",
             remedy="Move the grid there, or leave it automatic.",
         )
-    fall_in()
     mdm = Mdm.of(summary, data, glitches)
     fall_in()
     data = without_grain(data)

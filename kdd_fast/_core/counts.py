@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from .._types import Complexes, Floats
 from .intrinsics import out_of_line, rarely_run
 from .jit import bare_kernel, summing
+from .slots import postponed
+from .tiles import fill
 
 _SILENT = 0.1  # the noise lets less than this through, of the sampling noise's power
 _NEAR = 1e-18  # ... but more than this, in the band just beyond what the data resolve
@@ -15,13 +17,17 @@ NEGLIGIBLE = 1.4e-11  # of a transform, as in `noise_sum`
 
 
 @bare_kernel
-def pool(counts: NDArray[np.integer], out: Floats, sizes: Floats) -> None:
-    """Sum `counts`, `(strata, folds, cells)`, into the zeros `out`, `(3 strata + 1, cells)`, and into `sizes`.
+def pool(slot: int, counts: NDArray[np.integer], out: Floats, sizes: Floats) -> int:
+    """Sum `counts`, `(strata, folds, cells)`, into `out`, `(3 strata + 1, cells)`, and into `sizes`.
 
     The rows are each stratum's even folds, each one's odd folds, each one's total, and the total of all.
     """
+    if postponed(slot):
+        return 0
     rarely_run()
     strata, folds, cells = counts.shape
+    for row in range(len(out)):
+        fill(out[row], 0.0, cells)
     for s in range(strata):
         for fold in range(folds):
             half, own = out[(fold & 1) * strata + s], counts[s, fold]
@@ -34,6 +40,7 @@ def pool(counts: NDArray[np.integer], out: Floats, sizes: Floats) -> None:
             out[3 * strata, i] += both
             size += both
         sizes[s] = size
+    return 0
 
 
 @bare_kernel
@@ -99,12 +106,14 @@ def _next_frequency(height: Floats, ratio: Floats, decay: Floats) -> float:
 
 @bare_kernel
 def gaussian_transfer(
-    taps: Floats, covs: Floats, variance: float, cells: int, box: Floats, work: Floats, out: Complexes
-) -> None:
+    slot: int, taps: Floats, covs: Floats, variance: float, cells: int, box: Floats, work: Floats, out: Complexes
+) -> int:
     """Set the zeros `out` to `box` times the mean transform of a sample of steps' Gaussian noise, in 1-D.
 
     The sample, as in `Steps`, is stretched to have this mean variance. `work` is `(3, steps)`.
     """
+    if postponed(slot):
+        return 0
     rarely_run()
     height, ratio, decay, total = work[0], work[1], work[2], 0.0
     for k in range(height.size):
@@ -126,3 +135,4 @@ def gaussian_transfer(
         if mean < NEGLIGIBLE:
             break
         out[i] = mean * box[i]
+    return 0

@@ -4,8 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._types import Ints
+from . import relay
 from .intrinsics import rarely_run, view
 from .jit import Int, bare_kernel, inner
+from .slots import postponed
 
 Labels = NDArray[np.uint8]
 
@@ -62,19 +64,21 @@ def _play_round(steps: Ints, down: int) -> None:
 def sample_of(labels: Labels, first: int, level: int, depth: int, expected: int) -> Ints:
     """Return what `sample_steps` finds, as `(2, steps)`."""
     out, spare = np.empty((2, expected + expected // 4), np.int64), np.empty(_ABREAST, np.int64)
-    while (found := sample_steps(labels, first, level, depth, spare, out)) > out.shape[1]:
+    while (found := relay.call(sample_steps, labels, first, level, depth, spare, out)) > out.shape[1]:
         out = np.empty((2, found), np.int64)
     return out[:, :found]
 
 
 @bare_kernel
-def sample_steps(labels: Labels, first: int, level: int, depth: int, spare: Ints, out: Ints) -> int:
+def sample_steps(slot: int, labels: Labels, first: int, level: int, depth: int, spare: Ints, out: Ints) -> int:
     """Find the binned steps of one noise level that win their aligned block of `2 ** depth` steps.
 
     Blocks play a fixed knock-out, so the sample is spread evenly, follows no period of the model, and does not depend
     on chunking. Return their number. As far as it has room, `out[0]` gets the steps, and `out[1]` the depth up to which
     each goes on winning.
     """
+    if postponed(slot):
+        return 0
     rarely_run()
     found, blocks_end = 0, ((first + labels.size - 1) >> depth) + 1
     for block in range(first >> depth, blocks_end, spare.size):

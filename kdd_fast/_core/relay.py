@@ -5,7 +5,7 @@ greenlet. At a long kernel it posts the call in its slot and gives way to the ne
 need the GIL.
 
 Not all the code of a job fits in the processor's caches, so the jobs of a team keep in step and run the same part one
-after another. Two teams take turns, so that one has Python to run while the other's kernels are being made.
+after another. Teams take turns, so that one has Python to run while the calls of another are being made.
 """
 
 import ctypes
@@ -16,15 +16,17 @@ from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache, partial
 from importlib.util import find_spec
+from itertools import pairwise
+from threading import get_native_id
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._types import Ints
 from . import memory, threads
-from .slots import DONE, RAISED, RESULT, STATE, TAKEN, WORDS, serve
+from .slots import DONE, RESULT, STATE, TAKEN, WORDS, serve
 
-_TEAMS, _TEAM_SIZE = 2, 16
+_TEAMS, _TEAM_SIZE = 3, 12
 _MOST_THREADS = 4  # the Python of one cannot keep more busy
 _TURNS_UNCOLLECTED = 256
 
@@ -45,8 +47,6 @@ def call(kernel: Callable[..., int], *args: Any) -> int:
     slot, address, give_way = seat
     kernel(address, *args)
     give_way(True)
-    if slot.item(RAISED):
-        raise RuntimeError(f"The kernel {kernel.__name__} raised an exception on another thread.")
     return slot.item(RESULT)
 
 
@@ -67,18 +67,22 @@ def _lock() -> int:
     return int(ctypes.PYFUNCTYPE(ctypes.c_void_p)(("PyThread_allocate_lock", ctypes.pythonapi))())
 
 
+def _help(slots: Ints, owner: int) -> None:
+    """Serve the slots until the last one, which no job has, is done."""
+    if get_native_id() != owner:  # gevent's threads are not real ones, and this would never give way
+        serve(slots, len(slots) - 1, len(slots), _lock())
+
+
 @contextmanager
 def _helped(slots: Ints, helpers: int) -> Iterator[None]:
-    """Have threads serve the slots. They wait for the last one, which no job has."""
-    last = len(slots) - 1
     with ThreadPoolExecutor(max(helpers, 1)) as pool:
         try:
-            slots[last, STATE] = TAKEN
+            slots[-1, STATE] = TAKEN
             for _ in range(helpers):
-                pool.submit(serve, slots, last, _lock())
+                pool.submit(_help, slots, get_native_id())
             yield
         finally:
-            slots[last, STATE] = DONE
+            slots[-1, STATE] = DONE
 
 
 @contextmanager
@@ -94,42 +98,34 @@ def _collector_paused() -> Iterator[None]:
 
 
 class _Team:
-    """Jobs, each with the place of its slot."""
+    """Jobs, whose slots are those from `first` to `stop`."""
 
-    def __init__(self, jobs: list[tuple[int, Any]], slots: Ints) -> None:
-        self.slots, self.lined_up = slots, jobs
-        self.calling: list[tuple[int, Any]] = []
+    def __init__(self, jobs: list[Any], slots: Ints, first: int, stop: int) -> None:
+        self.slots, self.first, self.stop = slots, first, stop
+        self.jobs = jobs[first:stop]
+        self.calling: list[Any] = []
 
     def backlog(self) -> int:
         """Return the number of its calls that are not yet made."""
-        return sum([self.slots.item(place, STATE) != DONE for place, _ in self.calling])
+        return int(np.count_nonzero(self.slots[self.first : self.stop, STATE]))
 
-    def advance(self, helped: bool) -> None:
-        """Resume the jobs that posted a call, making any that no helper has taken. If none did, resume all."""
-        slots, lock, posted = self.slots, _lock(), bool(self.calling)
-        if posted:
-            resumed, self.calling = self.calling, []
-        else:
-            resumed, self.lined_up = sorted(self.lined_up), []
-        for place, _ in resumed if posted and not helped else ():  # all the kernels, and then all the Python
-            serve(slots, place, lock)
-        for place, job in resumed:
-            if posted and helped:
-                serve(slots, place, lock)
-            calls = job.switch()
-            if not job.dead:
-                (self.calling if calls else self.lined_up).append((place, job))
+    def advance(self) -> None:
+        """Resume the jobs that posted a call, having made any that no helper took. If none did, resume all."""
+        if self.calling and serve(self.slots, self.first, self.stop, _lock()):
+            raise RuntimeError("A kernel raised an exception, and Numba cannot pass on which. Run one series alone.")
+        self.calling = [job for job in self.calling or self.jobs if job.switch()]
+        self.jobs = [job for job in self.jobs if not job.dead]
 
 
-def _take_turns(teams: list[_Team], helped: bool) -> None:
-    """For some turns, advance the team that would wait least. Remove those whose jobs have all ended."""
+def _take_turns(teams: list[_Team]) -> None:
+    """For some turns, advance the first team that would wait least. Remove those whose jobs have all ended."""
     for _ in range(_TURNS_UNCOLLECTED):
-        teams.remove(team := min(teams, key=_Team.backlog))
-        team.advance(helped)
-        if team.calling or team.lined_up:
-            teams.append(team)
-        elif not teams:
-            return
+        team = min(teams, key=_Team.backlog)
+        team.advance()
+        if not team.jobs:
+            teams.remove(team)
+            if not teams:
+                return
 
 
 def run_each(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
@@ -151,13 +147,12 @@ def run_each(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
     jobs = [greenlet(partial(work, slot)) for slot in slots[:count]]
     for job in jobs:
         job.gr_context = copy_context()
-    teams = [_Team(list(enumerate(jobs))[first::_TEAMS], slots) for first in range(_TEAMS)]
-    helpers = min(threads.available(), _MOST_THREADS, count) - 1
+    teams = [_Team(jobs, slots, *ends) for ends in pairwise(count * i // _TEAMS for i in range(_TEAMS + 1))]
     try:
-        with _helped(slots, helpers):
+        with _helped(slots, min(threads.available(), _MOST_THREADS, count) - 1):
             while teams:
                 with _collector_paused():
-                    _take_turns(teams, helpers > 0)
+                    _take_turns(teams)
     finally:
         for job in filter(None, jobs):  # after an error; their arrays had to outlive the helpers
             job.throw()

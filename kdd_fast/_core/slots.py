@@ -103,13 +103,18 @@ def _nap(_: Any, lock: Any, microseconds: Any) -> Any:
 
 
 @bare_kernel
-def serve(slots: Ints, awaited: int, lock: int) -> None:
-    """Make the posted calls in turn, from that of slot `awaited` on, until that slot is done."""
+def serve(slots: Ints, first: int, stop: int, lock: int) -> int:
+    """Make the posted calls in turn, from slot `first` on, until all up to `stop` are done. Return how many raised."""
     rarely_run()
-    place, idle = awaited, 0
-    while not _is_done(view(slots, awaited * WORDS, (WORDS,))):
+    place, awaited, idle, raised = first, first, 0, 0
+    while awaited < stop:
+        if _is_done(view(slots, awaited * WORDS, (WORDS,))):
+            raised += slots[awaited, RAISED] != 0
+            awaited += 1
+            continue
         idle = 0 if _ran(view(slots, place * WORDS, (WORDS,))) else idle + 1
         place = place + 1 if place + 1 < len(slots) else 0
         if idle >= len(slots):
             _nap(lock, _NAP)
             idle = 0
+    return raised

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .._base.cached import cached
 from .._base.grid import Lattice
-from .._core import fft
+from .._core import fft, relay
 from .._core.counts import pool, pool_transfers
 from .._model.noise.law import Law, Steps
 from .._residues.loadings import Loadings
@@ -79,8 +79,9 @@ class Binned:
     def _sums(self) -> tuple[Floats, Floats]:
         """What `pool` gives, with the grid's shape."""
         strata, folds = self.counts.shape[:2]
-        sums, sizes = np.zeros((3 * strata + 1, *self.grid.shape)), np.empty(strata)
-        pool(np.ascontiguousarray(self.counts).reshape(strata, folds, -1), sums.reshape(len(sums), -1), sizes)
+        sums, sizes = np.empty((3 * strata + 1, *self.grid.shape)), np.empty(strata)
+        counts = np.ascontiguousarray(self.counts).reshape(strata, folds, -1)
+        relay.call(pool, counts, sums.reshape(len(sums), -1), sizes)
         if self.blur is not None:
             blurred = fft.inverse(fft.forward(sums[: 2 * strata], self.grid.ndim) * self.blur, self.grid.shape)
             sums[: 2 * strata] = np.maximum(blurred, 0.0)

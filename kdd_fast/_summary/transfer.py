@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from .._base.cached import cached
-from .._core import fft
+from .._core import fft, relay
 from .._core.counts import NEGLIGIBLE, gaussian_transfer
 from .._core.jit import frozen
 from .._model.noise.law import Law, Steps
@@ -61,7 +61,8 @@ def _set_gaussian(stratum: Stratum, variance: float, shape: tuple[int, ...], out
     """Set the zeros `out` to the transform of 1-D Gaussian noise of this mean variance, and of a cell's box."""
     taps, covs = stratum.sample.taps, stratum.sample.covs
     if (steps := max(len(taps), len(covs))) > 1:
-        gaussian_transfer(frozen(taps), frozen(covs), variance, shape[0], cell_box(shape), np.empty((3, steps)), out)
+        box, work = cell_box(shape), np.empty((3, steps))
+        relay.call(gaussian_transfer, frozen(taps), frozen(covs), variance, shape[0], box, work, out)
     else:  # the usual case, for which no kernel need be compiled
         t = fft.frequencies(shape)[0]
         seen = t.searchsorted((-2 * log(NEGLIGIBLE) / variance) ** 0.5) if variance > 0 else len(t)
