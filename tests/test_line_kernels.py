@@ -6,7 +6,6 @@ import numba
 import numpy as np
 import pytest
 from cases import SKEWED, WALK, summary_of
-from numba import njit
 from scipy import stats
 
 import kdd_fast as kdd
@@ -117,6 +116,6 @@ def test_the_merge_sort_is_numpys(count, rng):
     np.testing.assert_array_equal(work[sort_row(work, count), :count], np.sort(values))
 
 
-@njit
+@numba.njit
 def sort_row(work, count):
     return _sort(work, count)
