@@ -12,7 +12,8 @@ import kdd_fast as kdd
 from kdd_fast._core import line_fft
 from kdd_fast._core.counts import grain, largest_gap
 from kdd_fast._core.line_fft import forward, inverse
-from kdd_fast._core.spread import _sort, spreads_of
+from kdd_fast._core.sort import merge_sort
+from kdd_fast._core.spread import spreads_of
 from kdd_fast._summary.binned import Binned
 from kdd_fast._summary.transfer import cell_box
 
@@ -118,4 +119,4 @@ def test_the_merge_sort_is_numpys(count, rng):
 
 @numba.njit
 def sort_row(work, count):
-    return _sort(work, count)
+    return merge_sort(work, count)

@@ -34,7 +34,7 @@ from .estimate import Estimate
 from .pipeline import GridChoice, Plan
 
 BLOCK = 128  # series that are sent to a worker together
-_THREADED_FROM = 2**17  # rows a series
+_THREADED_FROM = 2**17  # rows a series, times the entries of H
 
 Outcome = Estimate | ValueError
 
@@ -93,8 +93,8 @@ class Job:
         scalar = (model.n_w if self.components is None else np.size(self.components)) == 1
         filtered = self.plan.method == "auto" and model.n_z < model.n_x
         own_noise_sums = not (self.shared_model or is_gaussian(self.law)) and max(len(model.F), len(self.covs)) > 1
-        rows = sum([length_hint(item.z) for item in items])
-        return scalar and not (filtered or own_noise_sums) and rows < _THREADED_FROM * len(items)
+        entries = model.n_x * model.n_z * sum([length_hint(item.z) for item in items])
+        return scalar and not (filtered or own_noise_sums) and entries < _THREADED_FROM * len(items)
 
     def run(self, items: list[Item]) -> list[Outcome]:
         if len(items) > 1 and self._has_short_kernels(items) and relay.is_available():

@@ -1,7 +1,7 @@
 """The result of an identification."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import timedelta
 from functools import partial
 from numbers import Real
@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 
     from .._base.atomic import FilePath
     from .._output.text import Names
+
+_NO_DIGEST = LogDigest()
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -77,7 +79,7 @@ class Estimate(LearnedMethods):
 
     _fitted: FittedData | None = None
     _filtered: FilterData | None = None  # in its place, where the filter's likelihood was fitted
-    _kept: LogDigest = field(default_factory=LogDigest)  # stands in where there is no fitted data, as after `load`
+    _kept: LogDigest = _NO_DIGEST  # stands in where there is no fitted data, as after `load`
 
     def __repr__(self) -> str:
         counted = "residues" if self.learned is None else "readings"

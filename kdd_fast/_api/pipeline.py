@@ -125,7 +125,6 @@ def _fit_on_grid(summary: Summary, glitches: Glitches, method: str, options: Opt
             remedy="Move the grid there, or leave it automatic.",
         )
     mdm = Mdm.of(summary, data, glitches)
-    fall_in()
     data = without_grain(data)
     fall_in()
     if isinstance(data.loadings, SeveralValues):

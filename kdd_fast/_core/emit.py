@@ -55,6 +55,7 @@ def emit(
     rarely_run()
     window, d, n_z = taps.shape[1:]
     tile, room = tile_in(scratch, d, window, n_z), scratch.shape[1] - window
+    tile.ready[0] = 0
     first, width, each = 0, scratch.shape[1], window * d * n_z if taps.shape[0] else 0
     while first < chosen.size:
         start, stop = chosen[first], first + 1

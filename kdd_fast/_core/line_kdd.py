@@ -86,12 +86,11 @@ def _tilt(masses: Floats, own: float, mean: float, ramp: Floats) -> None:
     _normalise(masses)
 
 
-def room(strata: int, cells: int, strengths: int) -> tuple[Complexes, Floats]:
+def room_for(strata: int, cells: int, strengths: int) -> tuple[Complexes, Floats]:
     """Return the arrays `spectra` and `room` for `line_kdd`."""
     frequencies = cells // 2 + 1
-    return np.empty((3, max(strata, 2), frequencies), complex), np.empty(
-        7 * frequencies + 3 * cells + SCORES * strengths
-    )
+    floats = 7 * frequencies + 3 * cells + SCORES * strengths
+    return np.empty((3, max(strata, 2), frequencies), complex), np.empty(floats)
 
 
 @bare_kernel

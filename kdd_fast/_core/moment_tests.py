@@ -5,6 +5,7 @@ from math import log, sqrt
 from .._types import Floats
 from .intrinsics import rarely_run
 from .jit import bare_kernel, inner
+from .slots import postponed
 from .task_sums import C_P, C_SQUARED, FOURTH, C
 from .waves import DIFFERENCE, GAUSSIAN_DIFFERENCE, GAUSSIAN_SUM, HIGH, LOW, SUM_IMAG, SUM_REAL
 
@@ -49,12 +50,14 @@ def _centred(products: Floats, i: int, mean: float) -> float:
 
 @bare_kernel
 def moment_tests(
-    products: Floats, noise: Floats, axes: Floats, window: int, totals: Floats, table: Floats, spare: Floats
-) -> None:
+    slot: int, products: Floats, noise: Floats, axes: Floats, window: int, totals: Floats, table: Floats, spare: Floats
+) -> int:
     """Fill the zeros `totals` with the sum of `products` over segments, and `table` with a column for each axis.
 
     `spare` is `(2, segments)`.
     """
+    if postponed(slot):
+        return 0
     rarely_run()
     segments, lags, d = products.shape[0], products.shape[1], noise.shape[1]
     top, bottom, last = spare[0], spare[1], 0
@@ -129,6 +132,7 @@ def moment_tests(
             z = shift / sqrt(spread * (1.0 + 2.0 * max(squared_memory, 0.125)) / count)
             if abs(z) > abs(table[VARIANCE_Z, i]):
                 table[VARIANCE_SHIFT, i], table[VARIANCE_Z, i] = shift, z
+    return 0
 
 
 @bare_kernel

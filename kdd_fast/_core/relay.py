@@ -114,7 +114,8 @@ class _Team:
         if self.calling and serve(self.slots, self.first, self.stop, _lock()):
             raise RuntimeError("A kernel raised an exception, and Numba cannot pass on which. Run one series alone.")
         self.calling = [job for job in self.calling or self.jobs if job.switch()]
-        self.jobs = [job for job in self.jobs if not job.dead]
+        if not all(self.jobs):  # a greenlet that has ended is false
+            self.jobs = list(filter(None, self.jobs))
 
 
 def _take_turns(teams: list[_Team]) -> None:

@@ -51,9 +51,8 @@ def filter_scores(
 ) -> None:
     """Set `out`, `(SCORES, strengths)`, to sums over frequency for each filter `h = gain / (base + strength penalty)`.
 
-    They use `g = h seen`.
-    `power` is `n |Y|^2 / seen`, which is 1 on average where the data hold only sampling noise, as
-    `fold_noise` is everywhere. `copies` counts the conjugate frequencies that a real transform leaves out.
+    They use `g = h seen`. `power` is `n |Y|^2 / seen`, which is 1 on average where the data hold only sampling noise,
+    as `fold_noise` is everywhere. `copies` counts the conjugate frequencies that a real transform leaves out.
     """
     for k in range(strengths.size):
         strength = strengths[k]

@@ -7,9 +7,10 @@ import numpy as np
 
 from .._types import Floats
 from . import relay
-from .intrinsics import out_of_line, rarely_run, view
-from .jit import bare_kernel, inlined, inner
+from .intrinsics import rarely_run, view
+from .jit import bare_kernel, inlined
 from .slots import postponed
+from .sort import merge_sort
 
 MARGIN = 0.1 * 13**0.5  # irrational, so that the values of a quantised log miss the cells' edges
 _MOST_APART = 16  # values that may be passed over for standing apart from the rest
@@ -53,38 +54,9 @@ def spreads_of(values: Floats, covs: Floats, reach: float, together: int) -> lis
     return list(map(Spread._make, out.tolist()))
 
 
-@inner
-def _sort(work: Floats, count: int) -> int:
-    """Sort the first values of row 0 by merging, and return the row that they end in. Both have room for a power of 2.
-
-    Each merge runs from both ends at once, without a branch on the values.
-    """
-    out_of_line()
-    rarely_run()
-    one, size = np.uint64(1), np.uint64(1)
-    while size < np.uint64(count):
-        size += size
-    for i in range(count, np.int64(size)):
-        work[0, i] = np.inf
-    row, run = 0, one
-    while run < size:
-        source, target, start = work[row], work[1 - row], np.uint64(0)
-        while start < size:
-            end = start + run + run - one
-            left, right, left_end, right_end = start, start + run, start + run - one, end
-            for k in range(run):
-                a, b, c, d = source[left], source[right], source[left_end], source[right_end]
-                target[start + k], target[end - k] = b if b < a else a, c if d < c else d
-                left, right = left + np.uint64(not b < a), right + np.uint64(b < a)
-                left_end, right_end = left_end - np.uint64(d < c), right_end - np.uint64(not d < c)
-            start = end + one
-        row, run = 1 - row, run + run
-    return row
-
-
 @inlined
-def _spread(ordered: Floats, noise: float, reach: float, together: int, extremes: Floats, out: Floats) -> None:
-    """Set the fields of `Spread` up to `greatest`. `noise` is the sensor noise's deviation."""
+def _spread(ordered: Floats, noise: float, reach: float, together: int, extremes: Floats) -> tuple[float, ...]:
+    """Return the fields of `Spread` up to `greatest`. `noise` is the sensor noise's deviation."""
     m, median = ordered.size, ordered[ordered.size // 2]
     bulk = max((ordered[m - 1 - m // 10] - ordered[m // 10]) / 2.56, noise / 4)
     bulk = bulk if bulk > 0.0 else (ordered[m - 1] - ordered[0]) / 10
@@ -139,10 +111,8 @@ def _spread(ordered: Floats, noise: float, reach: float, together: int, extremes
         quantised &= abs(multiple - np.floor(multiple + 0.5)) <= 0.1
         steps += np.floor(multiple + 0.5)
     quantum = span / steps if quantised else 0.0
-    out[0], out[1], out[2], out[3] = low, high, peak, bulk
-    out[4], out[5] = median + total / m, squares / m - (total / m) * (total / m)
-    out[6], out[7], out[8] = usual, exp(min(gap, 50.0)), quantum
-    out[9], out[10], out[11] = ordered[0], median, ordered[m - 1]
+    mean, variance = median + total / m, squares / m - (total / m) * (total / m)
+    return low, high, peak, bulk, mean, variance, usual, exp(min(gap, 50.0)), quantum, ordered[0], median, ordered[-1]
 
 
 @bare_kernel
@@ -160,11 +130,13 @@ def _survey(slot: int, values: Floats, covs: Floats, reach: float, together: int
         for k in range(few):  # in step with no period
             turns = (k + 1) * GOLDEN
             work[0, k] = covs[k if steps == few else int((turns - int(turns)) * steps), axis, axis]
-        typical = work[_sort(work, few), few // 2]
+        typical = work[merge_sort(work, few), few // 2]
         for k in range(m):
             work[0, k] = values[k, axis]
-        row = _sort(work, m)
+        row = merge_sort(work, m)
         ordered, extremes = view(work, row * width, (m,)), view(work, (1 - row) * width, (2, _EXTREMES))
-        _spread(ordered, sqrt(max(typical, 0.0)), reach, together, extremes, out[axis])
-        out[axis, 12], out[axis, 13], out[axis, 14] = least, typical, greatest
+        of_values = _spread(ordered, sqrt(max(typical, 0.0)), reach, together, extremes)
+        fields = (*of_values, least, typical, greatest)
+        for field in range(len(fields)):
+            out[axis, field] = fields[field]
     return 0

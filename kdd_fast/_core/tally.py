@@ -323,6 +323,7 @@ def tally(
     d, lags, marks, shift = binning.shape.size, binning.lags, binning.marks, binning.level_shift
     scratch, counts, width = scratches[worker], totals.counts[worker], scratches.shape[2]
     tile, own = tile_in(scratch, d, binning.window, rows.z.shape[1]), scratch.shape[0] - d - 4
+    tile.ready[0] = 0
     centred, cell, trace, spare = view(scratch, own * width, (d + 1, width)), scratch[-3], scratch[-2], scratch[-1]
     front = (lags + _LAG_GROUP + 6) // 8 * 8  # the column of `centred` where a tile's own residues start
     back, weighted = binning.window - 1, True

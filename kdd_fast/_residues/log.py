@@ -216,9 +216,7 @@ class Log:
         else:
             n_x, n_u = self.arrays.G.shape[1:]
             rows += work_rows(n_x, self.n_z, n_u, self.n_w, self.law.weights.size, self.ndim, self.window)
-        scratches = aligned(workers * rows * width).reshape(workers, rows, width)
-        scratches[:, 0, 0] = 0  # see `Tile.ready`
-        return scratches
+        return aligned(workers * rows * width).reshape(workers, rows, width)
 
     @cached
     def _all_rows(self) -> Rows:

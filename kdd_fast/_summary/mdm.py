@@ -9,6 +9,7 @@ from .._base.cached import cached
 from .._base.grid import Lattice
 from .._base.linalg import symmetric_power
 from .._base.moments import moments_of_sum
+from .._core import relay
 from .._core.moment_tests import KURTOSIS, SQUARED_MEMORY, TABLE_ROWS, mean_and_covs, moment_tests, wave_tests
 from .._residues.loadings import Loadings, SeveralValues
 from .._types import Floats
@@ -48,8 +49,8 @@ class Mdm:
             sums, products, noise = _without_near_glitches(sums, glitches)
             extra, extra_noise = extra + products, extra_noise + noise
         totals, table, out = np.zeros((sums.lags + 1, d + 1, d + 1)), np.zeros((TABLE_ROWS, d)), np.empty((3, d, d))
-        noise = sums.noise
-        moment_tests(sums.products, noise, sums.axes, summary.window, totals, table, np.empty((2, SEGMENTS)))
+        noise, spare = sums.noise, np.empty((2, SEGMENTS))
+        relay.call(moment_tests, sums.products, noise, sums.axes, summary.window, totals, table, spare)
         wave_tests(sums.waves, np.zeros((d, 2, 2, 5)), table)
         if not summary.gaussian_sensors:
             state_waves(summary, table)

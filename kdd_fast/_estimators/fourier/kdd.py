@@ -13,7 +13,7 @@ import numpy as np
 from ..._base.grid import Lattice
 from ..._base.linalg import size_of
 from ..._core import fft, line_fft, relay
-from ..._core.line_kdd import Rules, line_kdd, room
+from ..._core.line_kdd import Rules, line_kdd, room_for
 from ..._density.grid import GridDensity
 from ..._summary.binned import Binned, quadratic_form
 from ..._summary.mdm import Mdm
@@ -127,11 +127,10 @@ def _compiled(data: Binned, mdm: Mdm) -> Fit:
     """Do what `_in_numpy` does by default, for a short 1-D grid, in a fraction of the time and without the GIL."""
     grid, cov = data.grid, mdm.positive_cov(data.grid)
     scores, masses, predicted = np.empty(len(_STRENGTHS)), np.empty(grid.shape), np.empty(grid.shape)
-    work = line_fft.workspace(grid.size), *room(len(data.sizes), grid.size, len(_STRENGTHS))
+    work = line_fft.workspace(grid.size), *room_for(len(data.sizes), grid.size, len(_STRENGTHS))
     counts = data.halves, data.transfer, data.sizes, float(data.dependence)
-    best = relay.call(
-        line_kdd, *counts, cov.item(), data.law.has_variance, _STRENGTHS, _RULES, *work, scores, masses, predicted
-    )
+    settings = cov.item(), data.law.has_variance, _STRENGTHS, _RULES
+    best = relay.call(line_kdd, *counts, *settings, *work, scores, masses, predicted)
     sizes = _WIDTHS * (cov.item() * grid.matrix.item() ** 2)
     tuning = Tuning("heldout", "bandwidth", sizes, scores, sizes.item(best))
     return _result(grid, masses, Refit(cov * _WIDTHS.item(best), 0.0, None), tuning, predicted)
