@@ -11,8 +11,9 @@ import numpy as np
 
 from .._density.mixture import MixtureDensity
 from .._types import Floats
+from .candidate import Candidate
 from .free import FreeSource
-from .maximise import maximise
+from .maximise import Climbed, maximise
 from .search import Search
 
 _SLICES = 5
@@ -23,6 +24,7 @@ _SAMPLES = (12_000, 130_000)  # readings; the second is used only if the first l
 _NEAR_PER_READING = 0.01  # nats behind the mixture, from which the best start may still overtake it
 _TOLERANCE = 0.1
 _ABOUT_AS_LIKELY = 3.0  # nats, within which the log does not choose between two fits
+_PER_TERM = 10.0  # nats that each term beyond two must gain; by chance it gains less in nearly all logs
 _FINE_SLICES, _OVERLAP = 32, 3.5  # of the density, and the factor on their variances at which they leave no ripple
 
 
@@ -99,34 +101,43 @@ def _free_scalar_mixture(search: Search) -> FreeSource | None:
     return None
 
 
+def _starts(mixture: Candidate, source: FreeSource) -> list[Candidate]:
+    """Return the candidate with beta laws of several shapes in place of w, all of its mean and variance."""
+    mean, cov = source.source().moments()
+    shapes = [pair for pair in product(_FIRST_EXPONENTS, repeat=2) if min(pair) < max(_FIRST_EXPONENTS)]
+    laws = [np.array([[mean.item(), np.sqrt(cov.item()), *exponents]]) for exponents in shapes]
+    return [mixture.with_sources("process", [BetaSource.like(source, law)]) for law in laws]
+
+
+def _in_three_terms(beta: BetaSource, source: FreeSource) -> FreeSource:
+    weights, means, variances = (values[0] for values in slices(beta.laws, 3))
+    return source.with_terms(weights, means[:, None], variances[:, None, None])
+
+
 def fit_beta(search: Search) -> BetaFit | None:
     """Fit a beta law in place of the mixture that the search found for w, and return it unless it is the worse."""
     if (source := _free_scalar_mixture(search)) is None:
         return None
-    mixture, (mean, cov) = search.best.candidate, source.source().moments()
-    laws = [[mean.item(), np.sqrt(cov.item()), a, b] for a, b in product(_FIRST_EXPONENTS, repeat=2)][:-1]
-    starts = [mixture.with_sources("process", [BetaSource.like(source, np.array([law]))]) for law in laws]
+    mixture = search.best.candidate
+    starts = _starts(mixture, source)
     # Two terms are as plain a guess as a beta law, and keep their place unless they fit clearly worse.
-    needed = _ABOUT_AS_LIKELY if source.size == 2 else search.price(starts[0]) - search.price(mixture)
+    needed = _ABOUT_AS_LIKELY - _PER_TERM * (source.size - 2)
     for readings in _SAMPLES:
         sample = search.likelihood.sample(readings)
         own, totals = sample.totals([mixture])[0], sample.totals(starts)
-        in_the_running = own + min(needed, 0.0)
+        in_the_running = own + needed - _ABOUT_AS_LIKELY
         if totals.max() < in_the_running - _NEAR_PER_READING * sample.readings:
             return None
         found = maximise(sample, starts[totals.argmax()], _TOLERANCE, needed=in_the_running)
-        lead, starts = float(found.loglik - own), [found.candidate]
         if found.loglik < in_the_running:
             return None
         if sample is search.likelihood:
             break
-    beta = found.candidate.process[0]
+        starts = [found.candidate]
+    beta, wins = found.candidate.process[0], bool(found.loglik > own + needed)
     assert isinstance(beta, BetaSource)
-    wins = lead > needed
-    if lead > _ABOUT_AS_LIKELY and source.size == 2:  # the search stopped short of a row of terms
-        weights, means, variances = (values[0] for values in slices(beta.laws, 3))
-        row = source.with_terms(weights, means[:, None], variances[:, None, None])
-        longer = maximise(sample, found.candidate.with_sources("process", [row]), _TOLERANCE)
-        mixture, lead = longer.candidate, found.loglik - longer.loglik
-    rival = mixture.plain_noises().process[0].density() if lead <= _ABOUT_AS_LIKELY else None
-    return BetaFit(beta.density(), wins, rival)
+    row = Climbed(mixture, own)
+    if wins and source.size == 2:  # the search stopped short of a row of terms
+        row = maximise(sample, found.candidate.with_sources("process", [_in_three_terms(beta, source)]), _TOLERANCE)
+    is_rival = row.loglik >= found.loglik - _ABOUT_AS_LIKELY
+    return BetaFit(beta.density(), wins, row.candidate.plain_noises().process[0].density() if is_rival else None)
