@@ -25,7 +25,7 @@ _NEAR_PER_READING = 0.01  # nats behind the mixture, from which the best start m
 _TOLERANCE = 0.1
 _ABOUT_AS_LIKELY = 3.0  # nats, within which the log does not choose between two fits
 _PER_TERM = 10.0  # nats that each term beyond two must gain; by chance it gains less in nearly all logs
-_FINE_SLICES, _OVERLAP = 32, 3.5  # of the density, and the factor on their variances at which they leave no ripple
+_FINE_SLICES, _OVERLAP = 32, 5.0  # of the density, and the factor on their variances at which they leave no ripple
 
 
 def _standard(exponents: Floats) -> tuple[Floats, Floats]:
