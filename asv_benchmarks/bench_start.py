@@ -43,8 +43,8 @@ class LearnCommand:
     unit, timeout = "ratio", 600
 
     def setup(self) -> None:
+        self._folder = TemporaryDirectory()  # asv tears down a skipped benchmark too
         require(kdd, "learn")
-        self._folder = TemporaryDirectory()
         folder, rng = Path(self._folder.name), np.random.default_rng(0)
         fleet = (2 if SMALL else 20, 300, 2)  # boats, fixes, axes
         metres = rng.standard_t(4, fleet).cumsum(axis=1).cumsum(axis=1) + rng.standard_t(4, fleet)
